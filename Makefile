@@ -1,0 +1,44 @@
+# Every target sets up what it needs in .venv, from Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNEL := $(wildcard hetoptd/solver/kernel/*.[ch])
+WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Werror
+
+.PHONY: demo install test lint proto plugin clean
+.DELETE_ON_ERROR:
+
+demo: install
+	@PATH="$(abspath $(BIN)):$$PATH" examples/demo.sh
+
+install: $(VENV)/installed
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(CC) -std=gnu11 -O2 $(WARNINGS) -DPy_LIMITED_API=0x030B0000 -shared -fPIC -o /dev/null \
+		-isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" $(filter %.c,$(KERNEL))
+
+proto: $(VENV)/installed-dev
+	$(BIN)/python proto/generate.py
+
+plugin:
+	$(MAKE) -C plugins/slurm
+
+clean:
+	rm -rf $(VENV) .venv-peers build dist *.egg-info hetoptd/solver/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[plot]'
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/installed

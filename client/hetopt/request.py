@@ -1,0 +1,82 @@
+"""What to split, over which processors."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from hetopt.errors import BadInput, LimitExceeded
+from hetopt.units import MAX_SIZE
+
+MAX_PROCESSORS = 1_000_000
+ALGORITHMS = ("auto", "hepopta")
+
+# Runs of (name, count) in rank order. A name may come back in a later run.
+Processors: TypeAlias = tuple[tuple[str, int], ...]
+
+
+def parse_processors(processors: str | Mapping[str, int] | Iterable[str | tuple[str, int]]) -> Processors:
+    """Accept `"cpu,gpu:4"`, `{"cpu": 1, "gpu": 4}`, `["cpu", "gpu"]` or `[("gpu", 4)]`."""
+    if isinstance(processors, str):
+        runs = tuple(map(_parse_run, processors.split(",")))
+    elif isinstance(processors, Mapping):
+        runs = tuple(processors.items())
+    else:
+        runs = tuple((run, 1) if isinstance(run, str) else run for run in processors)
+    _check_processors(runs)
+    return runs
+
+
+def _parse_run(text: str) -> tuple[str, int]:
+    name, colon, count = (part.strip() for part in text.rpartition(":"))
+    if not colon:
+        return text.strip(), 1
+    if not (count.isascii() and count.isdigit() and len(count) < 20):
+        raise BadInput(f"{text[:80]!r} has no whole number after its colon; write processors like cpu,gpu:4")
+    return name, int(count)
+
+
+def _check_processors(runs: Processors) -> None:
+    total = 0
+    for name, count in runs:
+        if not name:
+            raise BadInput("a processor's name is empty; write processors like cpu,gpu:4")
+        if not isinstance(count, int) or count < 1:
+            raise BadInput(f"the count of {name!r} must be a positive whole number, not {count!r}")
+        total += count
+    if total > MAX_PROCESSORS:
+        raise LimitExceeded(f"{total:,} processors are more than the limit of {MAX_PROCESSORS:,}")
+
+
+def _check_size(name: str, size: int) -> None:
+    if not isinstance(size, int) or size < 1:
+        raise BadInput(f"the {name} must be a positive whole number, not {size!r}")
+    if size > MAX_SIZE:
+        raise LimitExceeded(f"the {name} {size} is above the limit of {MAX_SIZE:.0e}; count the work in larger units")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A workload and the platform that is to run it.
+
+    No `processors` means one of each, in the profiles' order. A `static_power_w` above zero makes fronts, budgets
+    and goals use total energy. `step` interpolates the profiles onto its multiples. `exact` refuses a size that no
+    distribution adds up to.
+    """
+
+    size: int
+    processors: Processors = ()
+    static_power_w: float = 0.0
+    step: int | None = None
+    exact: bool = False
+    algorithm: str = "auto"
+
+    def __post_init__(self) -> None:
+        _check_size("size", self.size)
+        _check_processors(self.processors)
+        if self.step is not None:
+            _check_size("step", self.step)
+        if not 0 <= self.static_power_w < math.inf:
+            raise BadInput(f"the static power must be a finite number, zero or more, not {self.static_power_w!r}")
+        if self.algorithm not in ALGORITHMS:
+            raise BadInput(f"there is no algorithm {self.algorithm!r}; choose one of {', '.join(ALGORITHMS)}")

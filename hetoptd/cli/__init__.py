@@ -1,0 +1,1 @@
+"""The hetopt and hetoptd commands: one module per subcommand, and the options and output that they share."""

@@ -1,0 +1,1 @@
+"""The launcher side of hetoptd. Imports only the client."""

@@ -1,0 +1,1 @@
+"""What the tests share: real processes, sample profiles and reference answers."""
