@@ -1,0 +1,200 @@
+"""Reported runs: what a launcher or a program measured, and what the daemon made of it."""
+
+import math
+import uuid
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hetopt.errors import BadInput, LimitExceeded
+from hetopt.units import MAX_SIZE
+
+MAX_RANKS = 100_000
+MAX_TEXT = 256
+# Far above any real time, energy or power, and low enough that sums and products of them stay finite.
+MAX_QUANTITY = 1e18
+
+
+def _check_quantities(owner: str, holder: object, *names: str) -> None:
+    for name in names:
+        value = getattr(holder, name)
+        if value is not None and not (isinstance(value, int | float) and 0 <= value <= MAX_QUANTITY):
+            remedy = "" if isinstance(value, float) and math.isfinite(value) else "; leave out what was not measured"
+            raise BadInput(f"{owner}: {name} must be a number from 0 to {MAX_QUANTITY:.0e}, not {value!r}{remedy}")
+
+
+def _check_texts(owner: str, holder: object, *names: str) -> None:
+    for name in names:
+        text = getattr(holder, name)
+        if not (isinstance(text, str) and len(text) <= MAX_TEXT and text.isprintable()):
+            raise BadInput(f"{owner}: {name} must be printable text of at most {MAX_TEXT} characters, not {text!r:.80}")
+
+
+def _check_whole(what: str, value: int, least: int, most: int) -> None:
+    if not (isinstance(value, int) and least <= value <= most):
+        raise BadInput(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
+def _check_distinct(what: str, keys: Iterable[Hashable]) -> None:
+    for key, count in Counter(keys).items():
+        if count > 1:
+            raise BadInput(f"{what} {key!r} is in the report {count} times; give each once")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankResult:
+    """What one rank did. None means not measured. An idle rank has share 0."""
+
+    rank: int
+    processor: str
+    share: int
+    setting: str = ""
+    time_s: float | None = None
+    """The kernel alone, as the program timed it, without any waiting for other ranks."""
+    energy_j: float | None = None
+    """This processor's dynamic energy during the kernel."""
+    wall_time_s: float | None = None
+    """From the start of the process to its end."""
+    failed: bool = False
+    node: str = ""
+
+    def __post_init__(self) -> None:
+        _check_whole("a rank", self.rank, 0, MAX_RANKS - 1)
+        owner = f"rank {self.rank}"
+        _check_whole(f"{owner}: the share", self.share, 0, MAX_SIZE)
+        _check_texts(owner, self, "processor", "setting", "node")
+        _check_quantities(owner, self, "time_s", "energy_j", "wall_time_s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeResult:
+    """The window in which a node worked on a run. Its ranks are those whose `node` is this `name`."""
+
+    name: str = ""
+    duration_s: float
+    started_at: float | None = None
+    """Unix time. Without it the daemon cannot look the energy up, nor see that two runs overlap."""
+    exclusive: bool = False
+    """Nothing else ran on the node. Only then does its energy count."""
+    energy_j: float | None = None
+    """The whole node's, static power included. None lets the daemon look it up."""
+    static_power_w: float | None = None
+    """None takes it from the daemon's inventory."""
+
+    def __post_init__(self) -> None:
+        owner = f"node {self.name!r:.80}"
+        _check_texts(owner, self, "name")
+        _check_quantities(owner, self, "duration_s", "started_at", "energy_j", "static_power_w")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One execution of an application, or a part of one.
+
+    Parts with the same `app` and `run_id` are joined, in any order, and count once however often they are sent.
+    The daemon learns from a run when it has `rank_count` ranks.
+    """
+
+    app: str
+    ranks: tuple[RankResult, ...]
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    rank_count: int | None = None
+    """The ranks of the whole run, numbered from 0. None means that this report is the whole run."""
+    nodes: tuple[NodeResult, ...] = ()
+    revision: int | None = None
+    """The revision that the plan came from. None means the current one."""
+    independent_ranks: bool = False
+    """The ranks never wait for each other, so wall time may stand in for a kernel's time."""
+    slurm_step: str = ""
+    """`JOB.STEP`, by which Slurm's accounting knows the energy of all the run's nodes."""
+
+    def __post_init__(self) -> None:
+        _check_texts("the run", self, "app", "run_id", "slurm_step")
+        if not self.run_id:
+            raise BadInput("the run's id is empty; give one, or leave it out to get a new one")
+        if not self.ranks:
+            raise BadInput("the report has no ranks; give at least one")
+        if max(len(self.ranks), len(self.nodes)) > MAX_RANKS:
+            raise LimitExceeded(f"the report has more ranks or nodes than the limit of {MAX_RANKS:,}")
+        _check_distinct("rank", (result.rank for result in self.ranks))
+        _check_distinct("node", (node.name for node in self.nodes))
+        if self.revision is not None:
+            _check_whole("the revision", self.revision, 1, MAX_SIZE)
+        if self.rank_count is not None:
+            _check_whole("the rank count", self.rank_count, max(result.rank for result in self.ranks) + 1, MAX_RANKS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """A run as the daemon holds it, predicted beside measured. None means unknown; energies are dynamic."""
+
+    app: str
+    run_id: str
+    status: str
+    """incomplete, pending, learned, held (back as an outlier), failed, or skipped (`note` says why)."""
+    note: str = ""
+    received_at: float
+    reporter: str = ""
+    rank_count: int
+    ranks_reported: int
+    revision: int
+    """The revision that made the predictions."""
+    published_revision: int | None = None
+    """The revision that learning from this run led to, if any."""
+    awaiting_energy: bool = False
+    size: int | None = None
+    predicted_time_s: float | None = None
+    measured_time_s: float | None = None
+    predicted_energy_j: float | None = None
+    measured_energy_j: float | None = None
+    ranks: tuple["RankRecord", ...] = ()
+    """Only when one run is asked for by its id."""
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankRecord(RankResult):
+    """A rank's result beside what its profile predicted."""
+
+    predicted_time_s: float | None = None
+    predicted_energy_j: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProcessorLearning:
+    """How one processor's current profile differs from the one that the operator uploaded."""
+
+    processor: str
+    time_factor: float
+    energy_factor: float
+    corrected_points: int
+    """Points with a correction of their own, on top of the factors."""
+    runs: int
+    """Runs that taught something about it."""
+    held_back: int
+    """Outliers that wait for others to agree."""
+    stale: bool
+    last_used_at: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    """The state of learning for one application."""
+
+    app: str
+    frozen: bool
+    independent_ranks: bool
+    revision: int
+    base_revision: int
+    """The operator's last upload or rollback, which the factors multiply."""
+    pending_runs: int
+    time_error: float | None = None
+    """The median of |predicted − measured| / measured over recent runs."""
+    energy_error: float | None = None
+    processors: tuple[ProcessorLearning, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
