@@ -1,0 +1,15 @@
+"""Energy meters behind one interface. They give total energy, idle power included, and never 0 J.
+
+interface  Meter, Window, Energy and the errors
+kinds      open_meter: a description such as {"kind": "rapl"} -> a meter; `options` reads the description
+survey     what this host offers
+polled     a meter made of sensors that are read in the background
+samples    unwrapping and integrating readings; pure
+total      the sum of several meters
+rapl, nvml, hwmon, cray, ipmi, wattsup, prometheus, slurm, file, command: one kind each
+"""
+
+from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse, Window
+from hetopt.meters.kinds import open_meter
+
+__all__ = ["Energy", "Meter", "MeterError", "NotYet", "TooCoarse", "Window", "open_meter"]

@@ -1,0 +1,29 @@
+"""The power management counters of Cray nodes. `energy` is the whole node's, accelerators included."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hetopt.meters.file import read_number
+from hetopt.meters.interface import Meter, MeterError
+from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.polled import Sensor
+
+KEYS = ("counter", "root", *POLLING_KEYS)
+ROOT = "/sys/cray/pm_counters"
+PERIOD_S = 0.1
+
+
+def build(options: Options) -> Meter:
+    root, counter = options.path("root", ROOT), options.text("counter", "energy")
+    if not counter.endswith("energy") or "/" in counter:
+        raise options.wrong("counter", "an energy counter, like energy, cpu_energy or accel0_energy")
+    if not root.is_dir():
+        raise MeterError(f"there is no {root}; only the compute nodes of a Cray have it")
+    path = root / counter
+    return options.polled(f"the counter {path}", [Sensor(lambda: read_number(path))], counter=True, period_s=PERIOD_S)
+
+
+def offered(root: Path) -> Iterator[dict[str, object]]:
+    yield {"kind": "cray"}
+    for path in sorted(root.glob("*_energy")):
+        yield {"kind": "cray", "counter": path.name}

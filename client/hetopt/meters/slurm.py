@@ -1,0 +1,111 @@
+"""Slurm's energy accounting: `sstat` for the step that this process runs in, and `sacct` for one that has ended.
+
+Slurm charges a job the whole energy of its nodes, whoever else runs there.
+"""
+
+import os
+import re
+from dataclasses import dataclass
+
+from hetopt.errors import BadInput
+from hetopt.meters.command import TIMEOUT_S, output_of
+from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse
+from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.polled import Sensor
+
+KEYS = ("timeout_s", *POLLING_KEYS)
+PERIOD_S = 30.0
+
+# ConsumedEnergy is rounded to K and M; the raw field is in joules, with numbers near 2**64 for "no value".
+_FIELDS = "JobIDRaw,Start,End,NodeList,ConsumedEnergyRaw"
+_NO_VALUE = 2**63
+_REMEDY = "check AcctGatherEnergyType and JobAcctGatherType in slurm.conf"
+
+
+@dataclass(frozen=True)
+class Accounted:
+    """What Slurm recorded for a job or a step. Times are whole seconds, so the duration can be one second off."""
+
+    energy: Energy
+    """Of all its nodes together."""
+    nodes: str
+    """In Slurm's notation."""
+    shared_with: tuple[str, ...]
+    """Other jobs, and other steps of this job, that ran on those nodes meanwhile; their energy is included."""
+
+
+@dataclass(frozen=True)
+class _Row:
+    id: str
+    start_s: int | None
+    end_s: int | None
+    nodes: str
+    joules: int
+
+
+def accounted_energy(job_id: int | str, step_id: int | str | None = None, *, timeout_s: float = TIMEOUT_S) -> Accounted:
+    """Ask sacct about one step, or about a whole job. Raises `NotYet` until its end is on record."""
+    wanted = str(job_id) if step_id is None else f"{job_id}.{step_id}"
+    if not re.fullmatch(r"[0-9]{1,10}(\.([0-9]{1,10}|batch))?", wanted):
+        raise BadInput(f"{wanted!r:.80} is not a Slurm job or step; give numbers, as in SLURM_JOB_ID and SLURM_STEP_ID")
+    rows = _sacct(timeout_s, f"--jobs={job_id}")
+    # The rows of a job, its batch step and its extern step overlap, so exactly one row counts.
+    row = next((row for row in reversed(rows) if row.id.partition("+")[0] == wanted), None)
+    if row is None or row.start_s is None or row.end_s is None:
+        raise NotYet(f"Slurm's accounting has no end of {wanted} on record; wait for it, or check slurmdbd")
+    if not row.joules:
+        raise MeterError(f"Slurm recorded no energy for {wanted}; it was too short to be sampled, or {_REMEDY}")
+    if row.end_s <= row.start_s:
+        raise TooCoarse(f"Slurm times {wanted} in whole seconds, and it took less than one; use a finer meter")
+    start_s, end_s = row.start_s, row.end_s
+    span = (f"--starttime=uts{start_s}", f"--endtime=uts{end_s}")
+    rivals = _sacct(timeout_s, "--allocations", f"--nodelist={row.nodes}", *span)
+    if step_id is not None and step_id != "batch":
+        steps = _sacct(timeout_s, f"--jobs={job_id}", f"--nodelist={row.nodes}", *span)
+        rivals += [other for other in steps if re.fullmatch(r"[0-9]+\.[0-9+]+", other.id)]
+    shared_with = tuple(
+        other.id
+        for other in rivals
+        if other.id.partition("+")[0] not in (wanted, str(job_id))
+        and other.start_s is not None
+        and other.start_s < end_s
+        and (other.end_s is None or other.end_s > start_s)
+    )
+    return Accounted(Energy(row.joules, end_s - start_s), row.nodes, shared_with)
+
+
+def build(options: Options) -> Meter:
+    if not (job_id := os.environ.get("SLURM_JOB_ID")) or "SLURMD_NODENAME" not in os.environ:
+        raise MeterError("a slurm meter reads the step that it runs in, and this is none; start through srun or sbatch")
+    step = f"{job_id}.{os.environ.get('SLURM_STEP_ID', 'batch')}"
+    timeout_s = options.seconds("timeout_s", TIMEOUT_S)
+    settings = output_of("scontrol", ["scontrol", "show", "config"], timeout_s)
+    if not re.search(r"^AcctGatherEnergyType\s*=\s*acct_gather_energy/(?!none)", settings, re.MULTILINE):
+        raise MeterError(f"this cluster gathers no energy; {_REMEDY}")
+    frequency = re.search(r"^JobAcctGatherFrequency\s*=.*energy=([1-9][0-9]*)", settings, re.MULTILINE | re.IGNORECASE)
+    period_s = float(frequency[1]) if frequency else PERIOD_S
+
+    def so_far() -> float:
+        words = ["sstat", "--noheader", "--parsable2", "--noconvert", f"--jobs={step}", "--format=ConsumedEnergyRaw"]
+        text = output_of("sstat", words, timeout_s).strip()
+        if not text.isdecimal() or int(text) >= _NO_VALUE:
+            raise MeterError(f"sstat has no energy for the step {step}; {_REMEDY}")
+        return float(text)
+
+    return options.polled(f"Slurm's count for the step {step}", [Sensor(so_far)], counter=True, period_s=period_s)
+
+
+def _sacct(timeout_s: float, *filters: str) -> list[_Row]:
+    words = ["sacct", "--noheader", "--parsable2", "--noconvert", "--allusers", f"--format={_FIELDS}", *filters]
+    try:
+        output = output_of("sacct", words, timeout_s, {"SLURM_TIME_FORMAT": "%s"})
+    except MeterError as error:
+        if "Connection refused" in str(error) or "no answer" in str(error):
+            raise NotYet(str(error)) from None
+        raise
+    rows = []
+    for line in output.splitlines():
+        if len(cells := line.split("|")) == 5:
+            start_s, end_s, joules = (int(cell) if cell.isdecimal() else None for cell in (*cells[1:3], cells[4]))
+            rows.append(_Row(cells[0], start_s, end_s, cells[3], joules if joules and joules < _NO_VALUE else 0))
+    return rows
