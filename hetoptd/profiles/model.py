@@ -7,8 +7,61 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hetopt.errors import BadInput
+from hetopt.units import MAX_SIZE
+from hetoptd.profiles.names import check_setting, quoted
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+
+# Far above any measurement, and low enough that no sum or product over a platform overflows.
+MAX_VALUE = 1e100
+MAX_REPETITIONS = 10**9
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that one column of a profile may hold."""
+
+    label: str
+    least: int
+    most: float
+    whole: bool = False
+
+    def first_fault(self, values: Floats, *, optional: bool = False) -> tuple[int, str] | None:
+        """The index of the first value outside the range, and why. If `optional`, NaN stands for "not known"."""
+        good = (values >= self.least) & (values <= self.most)
+        if self.whole:
+            good &= values == np.floor(values)
+        if optional:
+            good |= np.isnan(values)
+        if good.all():
+            return None
+        index = int(good.argmin())
+        return index, self._complaint(float(values[index]))
+
+    def _complaint(self, value: float) -> str:
+        start = f"the {self.label} {value:.16g}"
+        if np.isnan(value):
+            return f"the {self.label} is NaN, which is not a number; measure the point again or remove it"
+        if value < 0:
+            return f"{start} is negative; correct the point or remove it"
+        if value > self.most:
+            return f"{start} is above the limit of {self.most:.0e}; check its unit, or remove the point"
+        if value != int(value):
+            return f"{start} is not a whole number; count in a unit that makes it one"
+        return f"{start} is not positive; remove the point, since an idle processor needs none"
+
+
+RANGES: Mapping[str, Range] = {
+    "size": Range("size", 1, MAX_SIZE, whole=True),
+    "time": Range("time", 0, MAX_VALUE),
+    "energy": Range("energy", 0, MAX_VALUE),
+    "power": Range("power", 0, MAX_VALUE),
+    "repetitions": Range("count of repetitions", 0, MAX_REPETITIONS, whole=True),
+    "time_ci": Range("time's confidence interval", 0, MAX_VALUE),
+    "energy_ci": Range("energy's confidence interval", 0, MAX_VALUE),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +79,18 @@ class Profile:
     """How many measurements each point averages; 0 marks an interpolated point."""
     modelled: bool = False
     """The energies come from a stated power, not from a meter."""
+    time_ci_s: Floats | None = None
+    """Half the width of each time's confidence interval; NaN where it is not known."""
+    energy_ci_j: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.sizes)
+
+    def by_setting(self) -> dict[str, Ints]:
+        """The indices of each setting's points, by rising size. Settings come in alphabetical order."""
+        names, ranks = rank_settings(self.settings)
+        order = np.argsort(ranks, kind="stable")
+        return dict(zip(names, np.split(order, np.cumsum(np.bincount(ranks))[:-1]), strict=True))
 
     @classmethod
     def of(
@@ -40,21 +102,75 @@ class Profile:
         repetitions: ArrayLike | None = None,
         *,
         modelled: bool = False,
+        time_ci_s: ArrayLike | None = None,
+        energy_ci_j: ArrayLike | None = None,
     ) -> "Profile":
-        """Order the points by size and setting."""
-        whole = np.asarray(sizes, dtype=np.int64)
-        names = ("",) * len(whole) if settings is None else tuple(settings)
-        order = np.argsort(whole, kind="stable") if settings is None else np.lexsort((np.array(names), whole))
-        counts = np.ones_like(whole) if repetitions is None else np.asarray(repetitions, dtype=np.int64)
+        """Check the points, and order them by size and setting. Raises `BadInput`."""
+        whole = _column("size", sizes, None).astype(np.int64)
+        count = len(whole)
+        if count == 0:
+            raise BadInput("the profile has no points; give it at least one")
+        texts = ("",) * count if settings is None else tuple(settings)
+        if len(texts) != count:
+            raise BadInput(f"there are {count} sizes but {len(texts)} settings; give one of each per point")
+        order, texts = _ordered(whole, texts)
+
+        def interval(kind: str, values: ArrayLike | None) -> Floats | None:
+            column = None if values is None else _column(kind, values, count, optional=True)[order]
+            return None if column is None or np.isnan(column).all() else column
+
+        counts = np.ones(count) if repetitions is None else _column("repetitions", repetitions, count)
         return cls(
             whole[order],
-            np.asarray(times_s, dtype=np.float64)[order],
-            np.asarray(energies_j, dtype=np.float64)[order],
-            names if settings is None else tuple(names[index] for index in order),
-            counts[order],
-            modelled,
+            _column("time", times_s, count)[order],
+            _column("energy", energies_j, count)[order],
+            texts,
+            counts[order].astype(np.int64),
+            bool(modelled),
+            interval("time_ci", time_ci_s),
+            interval("energy_ci", energy_ci_j),
         )
 
 
 # An application's profiles by processor name, in the order of their file.
 Profiles: TypeAlias = Mapping[str, Profile]
+
+
+def rank_settings(settings: Sequence[str]) -> tuple[list[str], Ints]:
+    """The distinct settings in order, and each entry's place among them."""
+    if settings.count(settings[0]) == len(settings):
+        return [settings[0]], np.zeros(len(settings), np.int64)
+    names = sorted(set(settings))
+    ranks = {name: rank for rank, name in enumerate(names)}
+    return names, np.fromiter(map(ranks.__getitem__, settings), np.int64, len(settings))
+
+
+def _column(kind: str, values: ArrayLike, count: int | None, *, optional: bool = False) -> Floats:
+    allowed = RANGES[kind]
+    try:
+        column = np.asarray(values, dtype=np.float64) + 0.0  # a copy, with -0.0 made 0.0
+    except (TypeError, ValueError, OverflowError):
+        raise BadInput(f"some {allowed.label} is not a number; give one number per point") from None
+    if column.ndim != 1 or count not in (None, len(column)):
+        raise BadInput(f"the columns differ in length; give one {allowed.label} per point")
+    if fault := allowed.first_fault(column, optional=optional):
+        raise BadInput(f"point {fault[0] + 1}: {fault[1]}")
+    return column
+
+
+def _ordered(sizes: Ints, settings: tuple[str, ...]) -> tuple[Ints | slice, tuple[str, ...]]:
+    """What puts the points in order, and the settings in that order."""
+    if not all(isinstance(setting, str) for setting in set(settings)):
+        raise BadInput("some setting is not text; give each point a string, empty for the default")
+    names, ranks = rank_settings(settings)
+    for name in names:
+        check_setting(name)
+    if (sizes[1:] > sizes[:-1]).all():
+        return slice(None), settings
+    order = np.lexsort((ranks, sizes))
+    twice = (np.diff(sizes[order]) == 0) & (np.diff(ranks[order]) == 0)
+    if twice.any():
+        index = order[twice.argmax()]
+        setting = f" with the setting {quoted(settings[index])}" if settings[index] else ""
+        raise BadInput(f"the size {sizes[index]}{setting} comes twice; average repetitions into one point")
+    return order, tuple(map(settings.__getitem__, order.tolist()))

@@ -1,0 +1,84 @@
+"""From rows to profiles: repeated rows of one point are repetitions, and are averaged."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from hetoptd.profiles.model import MAX_REPETITIONS, Floats, Ints, Profile, rank_settings
+from hetoptd.profiles.rows import Rows
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """`order` sorts the rows by processor, size and setting. Each point's rows begin at one of `starts` in it."""
+
+    order: Ints
+    starts: Ints
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self.starts, append=len(self.order))
+
+
+def group(rows: Rows) -> Grouping:
+    """Find the points among the rows."""
+    sizes = rows.numbers["size"].astype(np.int64)
+    ranks = rank_settings(rows.settings.texts)[1][rows.settings.codes]
+    span, kinds = int(sizes.max()) + 1, len(rows.settings.texts)
+    keys: tuple[Ints, ...] = (ranks, sizes, rows.processors.codes)
+    if len(rows.processors.texts) * span * kinds < 2**63:
+        keys = ((rows.processors.codes * span + sizes) * kinds + ranks,)  # one key sorts several times faster
+    order = np.lexsort(keys)
+    new = np.logical_or.reduce([np.diff(key[order], prepend=-1) != 0 for key in keys])
+    return Grouping(order, np.flatnonzero(new))
+
+
+def average(rows: Rows, grouping: Grouping) -> dict[str, Profile]:
+    """The profiles, in the order in which their processors first come. A row weighs as many repetitions as it has."""
+    firsts = grouping.order[grouping.starts]
+    given = rows.numbers.get("repetitions")
+    weights = np.ones(len(rows)) if given is None else np.nan_to_num(given[grouping.order], nan=1.0)
+    if len(firsts) == len(rows):
+        times_s, energies_j, repetitions = rows.numbers["time"][firsts], rows.numbers["energy"][firsts], weights
+    else:
+        repetitions = np.minimum(np.add.reduceat(weights, grouping.starts), MAX_REPETITIONS)
+        weights = np.where(np.repeat(repetitions, grouping.counts) == 0, 1.0, weights)
+        times_s, energies_j = (_means(rows.numbers[field], weights, grouping) for field in ("time", "energy"))
+    # The interval of one row says nothing of the mean of several.
+    time_ci_s, energy_ci_j = (
+        np.where(grouping.counts == 1, rows.numbers[field][firsts], np.nan) if field in rows.numbers else None
+        for field in ("time_ci", "energy_ci")
+    )
+    sizes, counts = rows.numbers["size"][firsts].astype(np.int64), repetitions.astype(np.int64)
+    names = rows.settings.texts
+    settings = np.array(names, dtype=object)[rows.settings.codes[firsts]] if len(names) > 1 else None
+    only_setting = cache(lambda count: (names[0],) * count)
+    bounds = np.searchsorted(rows.processors.codes[firsts], np.arange(len(rows.processors.texts) + 1)).tolist()
+    return {
+        name: Profile(
+            sizes[start:end],
+            times_s[start:end],
+            energies_j[start:end],
+            only_setting(end - start) if settings is None else tuple(settings[start:end].tolist()),
+            counts[start:end],
+            name in rows.modelled,
+            _if_known(time_ci_s, start, end),
+            _if_known(energy_ci_j, start, end),
+        )
+        for name, (start, end) in zip(rows.processors.texts, pairwise(bounds), strict=True)
+    }
+
+
+def _means(values: Floats, weights: Floats, grouping: Grouping) -> Floats:
+    # Measured from the least, so that the mean of equal values is that value, and still meets a budget of it.
+    ordered = values[grouping.order]
+    least = np.minimum.reduceat(np.where(weights > 0, ordered, np.inf), grouping.starts)
+    excess = np.add.reduceat((ordered - np.repeat(least, grouping.counts)) * weights, grouping.starts)
+    means: Floats = least + excess / np.add.reduceat(weights, grouping.starts)
+    return means
+
+
+def _if_known(values: Floats | None, start: int, end: int) -> Floats | None:
+    return None if values is None or np.isnan(values[start:end]).all() else values[start:end]

@@ -1,0 +1,167 @@
+"""Splitting CSV, and text separated by tabs, semicolons or spaces, into columns."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hetopt.errors import BadInput
+from hetoptd.profiles.cells import is_number
+from hetoptd.profiles.header import TEXT_FIELDS, Column
+from hetoptd.profiles.model import Floats
+from hetoptd.profiles.names import quoted
+from hetoptd.profiles.sheet import Labels, Remarks, Sheet, new_numbering
+from hetoptd.profiles.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line
+
+
+def split_table(lines: list[str], shape: Shape, source: str, remarks: Remarks, *, decimal: str | None) -> Sheet:
+    """The rows from `shape.start` on. Only blank lines, comments and copies of the header are passed over."""
+    remarks.notes.append(f"cells are separated by {SEPARATORS[shape.separator]}")
+    regular = decimal == "." or (decimal is None and shape.separator != ";")
+    return (regular and split_regular(lines, shape, source)) or split_carefully(lines, shape, source, remarks)
+
+
+def split_regular(lines: list[str], shape: Shape, source: str) -> Sheet | None:
+    """NumPy's parser, several times faster, for a table with a full row on every line. None for any other."""
+    end = len(lines)
+    while end > shape.start and not lines[end - 1]:
+        end -= 1
+    rows = lines[shape.start : end]
+    numberings = {at: new_numbering() for at, column in shape.layout.items() if column.field in TEXT_FIELDS}
+    plain = {at for at, column in shape.layout.items() if at not in numberings and _is_plain(column)}
+    if 0 not in shape.layout:
+        numberings[0] = new_numbering()  # a comment shows in the first cell, used or not
+    types = [
+        (str(at), "i8" if at in numberings else "f8" if at in plain else "O" if at in shape.layout else "U1")
+        for at in range(len(shape.headings))
+    ]
+    if not rows or is_blank(rows[-1]):
+        return None
+    converters: Any = {at: numbering.__getitem__ for at, numbering in numberings.items()}
+    delimiter = None if shape.separator == " " else shape.separator
+    try:
+        table = np.loadtxt(rows, types, None, delimiter, converters, ndmin=1, quotechar='"')
+    except ValueError:
+        return None
+    texts = [text for numbering in numberings.values() for text in numbering]
+    if len(table) != len(rows) or any(is_comment(text) or '"' in text for text in texts):
+        return None
+    numbers: dict[Column, Sequence[str] | Floats] = {}
+    labels = {}
+    for at, column in shape.layout.items():
+        cells = np.ascontiguousarray(table[str(at)])
+        if at in numberings:
+            labels[column] = Labels(list(numberings[at]), cells)
+        elif at in plain and np.isfinite(cells).all():
+            numbers[column] = cells
+        elif at not in plain and not set(',"#/') & set("".join(cells)):
+            numbers[column] = cells.tolist()
+        else:
+            return None
+    return Sheet(source, lambda row: shape.start + row + 1, numbers, labels, _ignored(shape), shape.separator)
+
+
+def _is_plain(column: Column) -> bool:
+    """A unit needs the digits, to round only once, and intervals often have empty cells."""
+    return column.factor == 1 and not column.field.endswith("_ci")
+
+
+def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remarks) -> Sheet:
+    """One record at a time, naming the line of whatever is wrong."""
+    width = len(shape.headings)
+    needed = 1 + max(at for at, column in shape.layout.items() if column.field in _NEVER_LEFT_OFF)
+    header = [cell.strip() for cell in shape.header]
+    size_at = next(at for at, column in shape.layout.items() if column.field == "size")
+    size_heading = header[size_at] if size_at < len(header) else None
+    cells_in_order: list[str] = []
+    numbers: list[int] = []
+    comments: list[int] = []
+    for number, cells in _records(lines, shape, source, comments):
+        if len(cells) != width:
+            if len(cells) < needed or any(cell.strip() for cell in cells[width:]):
+                raise BadInput(f"{source}: line {number}: {_wrong_width(cells, shape)}")
+            cells = (cells + [""] * width)[:width]
+        if cells[size_at].strip() == size_heading and [cell.strip() for cell in cells[: len(header)]] == header[:width]:
+            remarks.notes.append(f"the header comes again on line {number}")
+            continue
+        cells_in_order += cells
+        numbers.append(number)
+    if not numbers:
+        raise BadInput(f"{source}: line {shape.start}: there are no rows under the header; add one per measurement")
+    columns = {column: cells_in_order[at::width] for at, column in shape.layout.items()}
+    _remark_on_comments(lines, comments, shape, {cell.strip() for cell in cells_in_order[::width]}, source, remarks)
+    return Sheet(
+        source,
+        numbers.__getitem__,
+        {column: cells for column, cells in columns.items() if column.field not in TEXT_FIELDS},
+        {column: Labels.of(cells) for column, cells in columns.items() if column.field in TEXT_FIELDS},
+        _ignored(shape),
+        shape.separator,
+    )
+
+
+_NEVER_LEFT_OFF = ("processor", "size", "time", "energy", "power")
+
+
+def _records(lines: list[str], shape: Shape, source: str, comments: list[int]) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells. The indices of comment lines go into `comments`."""
+    separator = shape.separator
+    numbered = enumerate(lines[shape.start :], shape.start + 1)
+    for number, line in numbered:
+        if not line[:1].isalnum() and (is_blank(line) or is_comment(line)):
+            if is_comment(line):
+                comments.append(number - 1)
+        elif separator == " ":
+            yield number, split_line(line, separator)
+        elif '"' not in line:
+            yield number, line.split(separator)
+        else:
+            yield number, _quoted_record(line, numbered, shape, f"{source}: line {number}")
+
+
+def _quoted_record(line: str, following: Iterator[tuple[int, str]], shape: Shape, place: str) -> list[str]:
+    """A record with quotes. It takes more lines if a cell has line breaks, but never lines that are rows."""
+    unclosed = BadInput(f"{place}: a quote is opened and not closed; close it or remove it")
+
+    def feed() -> Iterator[str]:
+        yield line + "\n"
+        for _, more in following:
+            if sum(map(is_number, more.split(shape.separator)[:-1])) >= 2 and '"' not in more.split(shape.separator)[0]:
+                break
+            yield more + "\n"
+        raise unclosed
+
+    try:
+        return next(csv.reader(feed(), delimiter=shape.separator, skipinitialspace=True))
+    except csv.Error:
+        raise BadInput(f"{place}: a cell is too long; look for a quote that is not closed") from None
+
+
+def _wrong_width(cells: Sequence[str], shape: Shape) -> str:
+    expected = f"{len(shape.headings)} ({', '.join(shape.headings[:12])})"
+    start = f"{quoted(shape.separator.join(cells))} has {len(cells)} cell{'s' * (len(cells) != 1)}, not {expected}"
+    if len(cells) < len(shape.headings):
+        return f"{start}; complete the row, or make it a comment with #"
+    if not shape.header:
+        return f"{start}; name every column with --columns, using - for one to skip"
+    return f"{start}; put quotes around a cell with {SEPARATORS[shape.separator]} in it"
+
+
+def _remark_on_comments(
+    lines: list[str], comments: list[int], shape: Shape, first_cells: set[str], source: str, remarks: Remarks
+) -> None:
+    if comments:
+        remarks.notes.append(f"comment lines passed over in the table: {len(comments)}")
+    for index in comments if 0 in shape.layout and shape.layout[0].field in TEXT_FIELDS else ():
+        name, *others = split_line(lines[index], shape.separator) or [""]
+        is_row = len(others) >= len(shape.headings) - 1 and sum(map(is_number, others)) >= 2
+        if is_row and name[1:2].strip() and name.lstrip("#/ ").strip() not in first_cells:
+            remarks.warnings.append(
+                f"{source}: line {index + 1}: passed over as a comment; if {quoted(name)} is a name, put ' before it"
+            )
+            return
+
+
+def _ignored(shape: Shape) -> list[str]:
+    return [heading for at, heading in enumerate(shape.headings) if at not in shape.layout and heading not in "-"]

@@ -1,0 +1,40 @@
+"""What a processor or a setting may be called."""
+
+from hetopt.errors import BadInput
+
+MAX_NAME_LENGTH = 128
+
+
+def quoted(text: object) -> str:
+    """A user's text as it stands in a message: in quotes, on one line, and short."""
+    whole = str(text)
+    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
+
+
+def check_name(name: str) -> None:
+    """Refuse a processor's name that `--processors a,b:2` or an environment variable could not carry."""
+    if not name:
+        raise BadInput("the processor's name is empty; name the processor of every point")
+    _check_text("processor", name)
+    for mark in ",:":
+        if mark in name:
+            raise BadInput(
+                f"the processor {quoted(name)} has {mark!r} in its name, which would split it in "
+                "--processors cpu,gpu:4; write - or _ there"
+            )
+
+
+def check_setting(setting: str) -> None:
+    """Refuse a setting that an environment variable or a table could not carry. The empty one is the default."""
+    _check_text("setting", setting)
+
+
+def _check_text(kind: str, text: str) -> None:
+    if not isinstance(text, str):
+        raise BadInput(f"a {kind} is named by text, not by {quoted(text)}")
+    if len(text) > MAX_NAME_LENGTH:
+        raise BadInput(f"the {kind} {quoted(text)} is longer than {MAX_NAME_LENGTH} characters; shorten it")
+    if not text.isprintable():
+        raise BadInput(f"the {kind} {quoted(text)} has a line break or an invisible character; remove it")
+    if text != text.strip():
+        raise BadInput(f"the {kind} {quoted(text)} starts or ends with a space; remove it")
