@@ -1,3 +1,169 @@
+/* The Python face of the kernel: checks the buffers, lets go of the interpreter's lock, and packs the results.
+ * _kernel.pyi describes the functions. */
+#define PY_SSIZE_T_CLEAN
 #include <Python.h>
-static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", NULL, 0, NULL, NULL, NULL, NULL, NULL};
-PyMODINIT_FUNC PyInit__kernel(void) { return PyModuleDef_Init(&module); }
+#include <math.h>
+
+#include "kernel.h"
+
+#define MAX_INDEX (1 << 29)           /* sums of two sizes or counts must fit 32 bits */
+#define MAX_TOTAL ((int64_t)1 << 61) /* likewise, 64 */
+#define MAX_SIZE ((int64_t)1 << 53)  /* must be exact as a double */
+#define POOL_BUFFERS 5
+
+typedef struct {
+    PyObject *should_stop;
+    PyThreadState *thread;
+    Budget budget;
+} Call;
+
+static bool ask_python(void *context) {
+    Call *call = context;
+    PyEval_RestoreThread(call->thread);
+    PyObject *answer = PyErr_CheckSignals() ? NULL : PyObject_CallNoArgs(call->should_stop);
+    bool stop = !answer || PyObject_IsTrue(answer);
+    Py_XDECREF(answer);
+    call->thread = PyEval_SaveThread();
+    return stop;
+}
+
+static void begin(Call *call, Py_ssize_t memory, int64_t work) {
+    call->budget = (Budget){RUNNING, memory > 0 ? (size_t)memory : 0, work, POLL_INTERVAL, ask_python, call};
+    call->thread = PyEval_SaveThread();
+}
+
+/* False if `should_stop` or a signal handler raised. */
+static bool end(Call *call) {
+    PyEval_RestoreThread(call->thread);
+    return !PyErr_Occurred();
+}
+
+static bool require(bool condition, const char *message) {
+    if (!condition) PyErr_SetString(PyExc_ValueError, message);
+    return condition;
+}
+
+/* The number of items in an aligned buffer, or -1. */
+static int32_t items(const Py_buffer *view, size_t item_bytes) {
+    size_t bytes = (size_t)view->len;
+    bool valid = (!bytes || (uintptr_t)view->buf % 8 == 0) && bytes % item_bytes == 0 && bytes / item_bytes < MAX_INDEX;
+    return valid ? (int32_t)(bytes / item_bytes) : -1;
+}
+
+static void release_views(Py_buffer *views, int count) {
+    while (count--) PyBuffer_Release(&views[count]);
+}
+
+static bool are_falls(const Fall *falls, int32_t count, int32_t least_size) {
+    for (int32_t at = 0; at < count; at++)
+        if (falls[at].size < least_size || falls[at].size >= MAX_INDEX || falls[at].busy < 0 ||
+            falls[at].busy >= MAX_INDEX || !isfinite(falls[at].energy) || !isfinite(falls[at].time) ||
+            (at && falls[at].time < falls[at - 1].time))
+            return false;
+    return count >= 0;
+}
+
+static PyObject *call_fold(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer views[2];
+    Py_ssize_t memory;
+    Fold input;
+    Call call;
+    int lanes;
+    PyObject *result = NULL;
+    if (!PyArg_ParseTuple(args, "y*y*iidnOi", &views[0], &views[1], &input.low, &input.high, &input.tolerance, &memory,
+                          &call.should_stop, &lanes))
+        return NULL;
+    input.falls = views[0].buf;
+    input.fall_count = items(&views[0], sizeof(Fall));
+    input.points = views[1].buf;
+    input.point_count = items(&views[1], sizeof(Fall));
+    input.scan = widest_scan(lanes);
+    if (require(0 <= input.low && input.low <= input.high && input.high < MAX_INDEX, "the window is out of range") &&
+        require(are_falls(input.falls, input.fall_count, 0) && are_falls(input.points, input.point_count, 1),
+                "falls must be finite, in time order and of sizes in range")) {
+        int32_t count;
+        begin(&call, memory, INT64_MAX);
+        Fall *falls = fold(&input, &call.budget, &count);
+        Py_ssize_t bytes = call.budget.status == RUNNING ? count * (Py_ssize_t)sizeof(Fall) : 0;
+        if (end(&call)) result = Py_BuildValue("iy#", call.budget.status, falls ? (char *)falls : "", bytes);
+        release(&call.budget, falls);
+    }
+    release_views(views, 2);
+    return result;
+}
+
+/* Check what indexing and integer sums rely on. Times and energies are only ever compared and added. */
+static bool read_pool(const Py_buffer *views, Pool *pool) {
+    int32_t points = items(&views[2], 8);
+    *pool = (Pool){items(&views[1], 8), views[0].buf, views[1].buf, views[2].buf, views[3].buf, views[4].buf};
+    bool valid = pool->kinds > 0 && points > 0 && items(&views[0], 8) == pool->kinds + 1 &&
+                 items(&views[3], 8) == points && items(&views[4], 8) == points && pool->starts[0] == 0;
+    int64_t room = MAX_TOTAL;
+    for (int32_t kind = 0; valid && kind < pool->kinds; kind++) {
+        int64_t first = pool->starts[kind], past = pool->starts[kind + 1];
+        if (!(valid = first < past && past <= points && pool->counts[kind] > 0)) break;
+        int64_t largest = pool->sizes[past - 1];
+        uint64_t signs = 0; /* without a branch, this costs next to nothing */
+        for (int64_t point = first + 1; point < past; point++)
+            signs |= (uint64_t)pool->sizes[point] | ((uint64_t)pool->sizes[point] - (uint64_t)pool->sizes[point - 1]);
+        valid = !(signs >> 63) && pool->sizes[first] > 0 && largest < MAX_SIZE && pool->counts[kind] <= room / largest;
+        if (valid) room -= pool->counts[kind] * largest;
+    }
+    return require(valid, "the pool's arrays do not fit together, or its sizes are out of order or range");
+}
+
+static PyObject *call_solve(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer views[POOL_BUFFERS];
+    Py_ssize_t memory;
+    long long size, work;
+    Knapsack problem;
+    Call call;
+    PyObject *result = NULL;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*LdddnLO", &views[0], &views[1], &views[2], &views[3], &views[4], &size,
+                          &problem.max_time, &problem.busy_cost, &problem.cutoff, &memory, &work, &call.should_stop))
+        return NULL;
+    problem.size = size;
+    if (require(size > 0 && size < MAX_TOTAL, "the size is out of range") &&
+        require(problem.busy_cost > 0, "the cost of a busy processor must be positive") && read_pool(views, &problem.pool)) {
+        begin(&call, memory, work);
+        Solution solution = solve(&problem, &call.budget);
+        if (end(&call))
+            result = Py_BuildValue("iddy#", call.budget.status, solution.price, solution.floor,
+                                   solution.found ? (char *)solution.picks : "",
+                                   (Py_ssize_t)(solution.pick_count * sizeof(Pick)));
+        release(&call.budget, solution.picks);
+    }
+    release_views(views, POOL_BUFFERS);
+    return result;
+}
+
+static PyObject *call_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer views[POOL_BUFFERS + 2], *edges = &views[POOL_BUFFERS], *sums = edges + 1;
+    double weight, price;
+    Pool pool;
+    Call call = {0};
+    PyObject *result = NULL;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*ddy*w*", &views[0], &views[1], &views[2], &views[3], &views[4], &weight,
+                          &price, edges, sums))
+        return NULL;
+    int32_t count = items(edges, 8);
+    if (require(count > 0 && items(sums, 8) == count, "there must be one sum for each edge") && read_pool(views, &pool)) {
+        begin(&call, PY_SSIZE_T_MAX, INT64_MAX);
+        sweep(&pool, weight, price, edges->buf, count, sums->buf, &call.budget);
+        end(&call);
+        result = call.budget.status == RUNNING ? Py_NewRef(Py_None) : PyErr_NoMemory();
+    }
+    release_views(views, POOL_BUFFERS + 2);
+    return result;
+}
+
+static PyMethodDef methods[] = {
+    {"fold", call_fold, METH_VARARGS, NULL},
+    {"solve", call_solve, METH_VARARGS, NULL},
+    {"sweep", call_sweep, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__kernel(void) { return PyModuleDef_Init(&definition); }

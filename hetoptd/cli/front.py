@@ -1,0 +1,34 @@
+"""`hetopt front`."""
+
+import argparse
+
+from hetopt.units import parse_size
+from hetoptd.cli.answers import print_front, warn_if_unproved
+from hetoptd.cli.frame import typed
+from hetoptd.cli.output import add_json_option, print_json
+from hetoptd.cli.pictures import add_plot_option, plot_front
+from hetoptd.cli.source import add_size_options, add_source_options, front_of
+
+EXAMPLE = "hetopt front --profiles examples/synthetic.csv --size 17152 --max-points 8"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_source_options(parser)
+    add_size_options(parser)
+    parser.add_argument(
+        "--max-points", type=typed(parse_size), metavar="K", help="only K exact points, spread from end to end"
+    )
+    add_plot_option(parser)
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    front = front_of(args, args.max_points)
+    warn_if_unproved(front)
+    if args.plot is not None:
+        plot_front(args, front)
+    if args.json:
+        print_json(front.to_json())
+    else:
+        print_front(front)
+    return 0

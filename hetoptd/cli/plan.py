@@ -1,0 +1,44 @@
+"""`hetopt plan`."""
+
+import argparse
+
+from hetopt.errors import BadInput
+from hetoptd.cli.answers import print_plan, warn_if_unproved
+from hetoptd.cli.compare import compare, comparisons_json, print_comparisons
+from hetoptd.cli.output import add_json_option, print_json
+from hetoptd.cli.pictures import add_plot_option, plot_front
+from hetoptd.cli.plan_formats import add_format_options, print_formatted
+from hetoptd.cli.source import add_goal_options, add_size_options, add_source_options, front_of, goal_of, plan_of
+
+EXAMPLE = "hetopt plan --profiles examples/synthetic.csv --size 17152 --max-time 0.8 --compare"
+
+_PLOTTED_POINTS = 200
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_source_options(parser)
+    add_size_options(parser)
+    add_goal_options(parser)
+    parser.add_argument("--compare", action="store_true", help="show what the plan saves over the usual splits")
+    add_plot_option(parser)
+    add_format_options(parser)
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.format is not None and (args.json or args.compare):
+        raise BadInput("--format goes with neither --json nor --compare; leave one of them out")
+    plan = plan_of(args)
+    warn_if_unproved(plan, goal_of(args).objective)
+    if args.plot is not None:
+        plot_front(args, front_of(args, _PLOTTED_POINTS), plan)
+    if args.format is not None:
+        print_formatted(args, plan)
+    elif args.json:
+        print_json(plan.to_json() | ({"baselines": comparisons_json(compare(args, plan))} if args.compare else {}))
+    else:
+        print_plan(plan)
+        if args.compare:
+            print()
+            print_comparisons(compare(args, plan))
+    return 0

@@ -1,0 +1,52 @@
+"""The C kernel. A status is an index into `limits.STOPS`. `should_stop` is called every few milliseconds."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetoptd.profiles.model import Floats, Ints
+
+def fold(
+    falls: NDArray[np.void],
+    points: NDArray[np.void],
+    low: int,
+    high: int,
+    tolerance: float,
+    memory_bytes: int,
+    should_stop: Callable[[], bool],
+    max_lanes: int,
+    /,
+) -> tuple[int, bytes]:
+    """Return the status and the next level's falls for the sizes low..high."""
+
+def solve(
+    starts: Ints,
+    counts: Ints,
+    sizes: Ints,
+    times: Floats,
+    energies: Floats,
+    size: int,
+    max_time: float,
+    busy_cost: float,
+    cutoff: float,
+    memory_bytes: int,
+    work: int,
+    should_stop: Callable[[], bool],
+    /,
+) -> tuple[int, float, float, bytes]:
+    """Return the status, the price, the floor of the cost, and the (point, copies) pairs of what was found."""
+
+def sweep(
+    starts: Ints,
+    counts: Ints,
+    sizes: Ints,
+    times: Floats,
+    energies: Floats,
+    weight: float,
+    price: float,
+    edges: Floats,
+    sums: Floats,
+    /,
+) -> None:
+    """Fill `sums` with the processors' least weight × energy − price × size within each edge's time, added up."""

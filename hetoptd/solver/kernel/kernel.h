@@ -1,0 +1,153 @@
+/* The solver's hot loops. Only module.c knows Python; it checks every buffer before it calls anything here. */
+#ifndef HETOPT_KERNEL_H
+#define HETOPT_KERNEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define IDLE (-1) /* in place of a point's index: the processor gets no work */
+
+/* ---- budget.c: memory, work and cancellation ---- */
+
+typedef enum { RUNNING, STOPPED, OUT_OF_MEMORY, OUT_OF_WORK } Status;
+
+typedef struct {
+    Status status;
+    size_t bytes_left;
+    int64_t work_left;  /* in inner-loop steps */
+    int64_t until_poll; /* likewise */
+    bool (*should_stop)(void *context);
+    void *context;
+} Budget;
+
+/* Like realloc, against the budget. On failure it sets the status, frees nothing and returns false. */
+bool resize(Budget *budget, void *address_of_pointer, size_t count, size_t item_bytes);
+void release(Budget *budget, void *pointer);
+bool poll_budget(Budget *budget);
+
+/* Some milliseconds of work. Polling takes the interpreter's lock, so it must be rare. */
+#define POLL_INTERVAL (1 << 22)
+
+/* Count work done; false means give up. */
+static inline bool spend(Budget *budget, int64_t work) {
+    budget->work_left -= work;
+    return (budget->until_poll -= work) > 0 ? budget->status == RUNNING : poll_budget(budget);
+}
+
+#define RESIZE(budget, pointer, count) resize(budget, &(pointer), (size_t)(count), sizeof *(pointer))
+
+/* ---- scan.c: the vector loop ---- */
+
+/* Write each j < count with offset + source[j] < ceiling[j] to hits, and return how many there are. */
+typedef int32_t Scan(const double *source, const double *ceiling, double offset, int32_t count, int32_t *hits);
+
+/* The widest scan that this CPU has, of at most max_lanes doubles. */
+Scan *widest_scan(int max_lanes);
+
+/* ---- fold.c: every workload size at once ---- */
+
+/* From `time` on, `size` can be done with `energy`: by the previous level's fall `parent`, and `point`. */
+typedef struct {
+    double time, energy;
+    int32_t size, busy, parent, point;
+} Fall;
+
+typedef struct {
+    const Fall *falls; /* the previous level, in time order */
+    int32_t fall_count;
+    const Fall *points; /* the new processor, in time order; parent and busy are not read */
+    int32_t point_count;
+    int32_t low, high; /* the sizes wanted, inclusive */
+    double tolerance;
+    Scan *scan;
+} Fold;
+
+/* Return the next level, to be released by the caller. It is whole only if the budget is still RUNNING. */
+Fall *fold(const Fold *input, Budget *budget, int32_t *count);
+
+/* ---- one workload size, for many processors ---- */
+
+/* Kind k has counts[k] copies, and the points starts[k] .. starts[k + 1] - 1 in order of size. */
+typedef struct {
+    int32_t kinds;
+    const int64_t *starts, *counts, *sizes;
+    const double *times, *energies;
+} Pool;
+
+/* Least cost for one size within one time. A busy processor costs its energy plus busy_cost. */
+typedef struct {
+    Pool pool;
+    int64_t size;
+    double max_time, busy_cost;
+    double cutoff; /* costs above it are of no interest */
+} Knapsack;
+
+static inline int64_t size_of(const Knapsack *problem, int32_t point) {
+    return point == IDLE ? 0 : problem->pool.sizes[point];
+}
+
+static inline double cost_of(const Knapsack *problem, int32_t point) {
+    return point == IDLE ? 0 : problem->pool.energies[point] + problem->busy_cost;
+}
+
+/* Copies of one kind that the relaxation puts on the same point. */
+typedef struct {
+    int32_t kind, base;
+    int64_t copies;
+    double up, down;           /* no move to a larger (smaller) size has a lower reduced cost per unit moved */
+    int64_t room_up;           /* from the base to the largest size within the time */
+    int32_t flip;              /* the point one period away at no reduced cost; the base itself if there is none */
+    int32_t distance;          /* orders groups that tie */
+} Group;
+
+typedef struct {
+    bool feasible;
+    double price, cost; /* the price of a unit of work, and the relaxation's optimum */
+    int64_t shortfall;  /* what the groups' bases leave undone */
+    int64_t period;     /* the length of the hull segment on which the relaxation stops */
+    int64_t flippable;  /* copies that have a flip */
+    Group *groups;      /* cheapest to move first; released by the caller */
+    int32_t group_count;
+} Relaxation;
+
+/* relax.c */
+Relaxation relax(const Knapsack *problem, Budget *budget);
+
+typedef struct {
+    int32_t group, point;
+} Move;
+
+typedef struct {
+    bool found;
+    double gap;   /* the reduced cost of the moves */
+    double floor; /* no moves cost less */
+    Move *moves;  /* released by the caller */
+    int32_t move_count;
+} Repair;
+
+/* deviate.c: the cheapest moves off the bases that make up the shortfall. With a period, up to multiples of it.
+ * Knowing that none cost less than `floor`, it looks for none above `ceiling`, nor for gains below `slack`. */
+Repair deviate(const Knapsack *problem, const Relaxation *relaxed, int64_t period, double floor, double ceiling,
+               double slack, Budget *budget);
+
+typedef struct {
+    int64_t point, copies;
+} Pick;
+
+typedef struct {
+    bool found;
+    double price, floor; /* no distribution costs less than floor, which is infinite if none exists */
+    Pick *picks;         /* the busy processors; released by the caller */
+    size_t pick_count;
+} Solution;
+
+/* knapsack.c: optimal if the budget is still RUNNING afterwards, and otherwise the best found. */
+Solution solve(const Knapsack *problem, Budget *budget);
+
+/* sweep.c: for each of the ascending `edges`, the sum over all processors of their least
+ * weight * energy - price * size within that time, idling included. */
+void sweep(const Pool *pool, double weight, double price, const double *edges, int32_t count, double *sums,
+           Budget *budget);
+
+#endif

@@ -1,0 +1,90 @@
+"""The least energy for one size within one time limit, for any number of processors.
+
+That is a multiple-choice knapsack with an equality constraint. Its linear relaxation gives a price λ per unit of
+work, and puts every processor but one on a point that minimises e − λx. A point's reduced cost is its e − λx less
+that minimum, and any distribution's energy is the relaxation's plus its reduced costs. So the optimum is the cheapest
+set of moves off the relaxed points that makes up what they leave undone, and only moves cheaper than that set matter.
+The kernel searches those within a gap, and widens the gap until nothing that it cut off could have won.
+
+With two copies of points (x, e) = {(2, 2), (3, 6)} and size 5, λ = 4: both copies start on 2, and moving one to 3
+has reduced cost 0, so 8 J is optimal. The cost is one pass over the points, plus a search that depends on the
+profiles' shape near λ and hardly on the number of processors.
+
+Ties are settled in two ways. A busy processor is charged a little extra, far less than the tolerance, so that fewer
+win. And where many copies can trade one hull edge for free, the search runs modulo that edge's length.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hetoptd.profiles.model import Floats
+from hetoptd.solver import _kernel
+from hetoptd.solver.limits import STOPS, Limits
+from hetoptd.solver.pool import TOLERANCE, Distribution, Pool
+
+# Steps of the search for one time limit when the caller sets no deadline: some seconds.
+_DEFAULT_WORK = 1_500_000_000
+# Of the terms of a Lagrangian; it covers the rounding of their sum.
+_MARGIN = 1e-12
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What one time limit showed. Unless `stop` says what ended the search, `found` is optimal or there is none."""
+
+    found: Distribution | None
+    floor_j: float
+    """No distribution within the time has less energy. Infinite if there is none."""
+    price: float | None
+    stop: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Knapsack:
+    """`size` is in the pool's units."""
+
+    pool: Pool
+    size: int
+    limits: Limits
+
+    @cached_property
+    def _surcharge_j(self) -> float:
+        """The most that all busy processors together are charged: a tenth of the tolerance of any positive total."""
+        energies_j = self.pool.energies_j
+        least_j = self.size * float((energies_j / self.pool.sizes).min())
+        if least_j == 0:
+            least_j = float(energies_j.min(where=energies_j > 0, initial=1.0))
+        return max(least_j * TOLERANCE / 10, 1e-280)
+
+    def probe(self, max_time_s: float, cutoff_j: float = math.inf) -> Probe:
+        """Solve for one time limit. Distributions with more energy than `cutoff_j` may be passed over."""
+        status, price, floor_j, picks = _kernel.solve(
+            *self.pool.arrays,
+            self.size,
+            max_time_s,
+            self._surcharge_j / min(self.pool.count, self.size),
+            cutoff_j + 2 * self._surcharge_j + abs(cutoff_j) * _MARGIN,
+            self.limits.memory_bytes // 2,  # the rest is for the pool and the answer
+            _DEFAULT_WORK if self.limits.deadline is None else 1 << 62,
+            self.limits.expired,
+        )
+        found = self.pool.distribution(*np.frombuffer(picks, dtype=np.int64).reshape(-1, 2).T) if picks else None
+        floor_j = found.energy_j if found and not status else max(0.0, floor_j - self._surcharge_j)
+        return Probe(found, floor_j, price if floor_j < math.inf else None, STOPS[status])
+
+    def floors(self, price: float, limits_s: Floats) -> Floats:
+        """Lower bounds of the energy within each of the rising time limits, tight where `price` is the right one."""
+        sums = self._sweep(1.0, price, limits_s)
+        return price * self.size + sums - _MARGIN * (abs(price) * self.size - sums)
+
+    def may_fit(self, limits_s: Floats) -> int:
+        """The index of the first of the rising time limits within which the largest sizes add up to enough."""
+        return int(np.searchsorted(-self._sweep(0.0, 1.0, limits_s), self.size * (1 - _MARGIN)))
+
+    def _sweep(self, weight: float, price: float, limits_s: Floats) -> Floats:
+        sums = np.empty_like(limits_s)
+        _kernel.sweep(*self.pool.arrays, weight, price, limits_s, sums)
+        return sums

@@ -1,0 +1,101 @@
+"""A multiset of processors with their points in flat arrays, and distributions over it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hetopt.errors import LimitExceeded
+from hetoptd.profiles.model import Floats, Ints, Profile
+
+# Energies within this relative distance are equal.
+TOLERANCE = 1e-9
+MAX_CAPACITY = 10**18
+# Keeps every sum and product of the search finite.
+MAX_VALUE = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Kind k has `counts[k]` copies and the points `starts[k]` up to `starts[k + 1]`, in order of size.
+
+    Sizes are in multiples of `unit`, their greatest common divisor. A kind without points is not in the pool.
+    """
+
+    names: tuple[str, ...]
+    profiles: tuple[Profile, ...]
+    starts: Ints
+    counts: Ints
+    sizes: Ints
+    times_s: Floats
+    energies_j: Floats
+    unit: int
+
+    @classmethod
+    def of(cls, names: Sequence[str], profiles: Sequence[Profile], counts: Sequence[int]) -> "Pool":
+        sizes = np.concatenate([profile.sizes for profile in profiles], dtype=np.int64)
+        unit = int(np.gcd.reduce(sizes[:64]))
+        if unit > 1 and (unit := int(np.gcd.reduce(sizes))) > 1:
+            sizes //= unit
+        pool = cls(
+            tuple(names),
+            tuple(profiles),
+            np.cumsum([0, *map(len, profiles)], dtype=np.int64),
+            np.array(counts, dtype=np.int64),
+            sizes,
+            np.concatenate([profile.times_s for profile in profiles], dtype=np.float64),
+            np.concatenate([profile.energies_j for profile in profiles], dtype=np.float64),
+            unit,
+        )
+        if pool.largest @ pool.counts.astype(np.float64) > MAX_CAPACITY:
+            raise LimitExceeded(
+                f"the processors' largest sizes add up to more than the limit of {MAX_CAPACITY:.0e};"
+                " count the work in larger units"
+            )
+        if not max(pool.times_s.max(), pool.energies_j.max()) <= MAX_VALUE:
+            raise LimitExceeded(f"a time or energy is above the limit of {MAX_VALUE:g}; use seconds and joules")
+        return pool
+
+    @property
+    def arrays(self) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+        """As the kernel takes them."""
+        return self.starts, self.counts, self.sizes, self.times_s, self.energies_j
+
+    @property
+    def nbytes(self) -> int:
+        return self.sizes.nbytes + self.times_s.nbytes + self.energies_j.nbytes
+
+    @cached_property
+    def largest(self) -> Ints:
+        """Each kind's largest size."""
+        return self.sizes[self.starts[1:] - 1]
+
+    @cached_property
+    def capacity(self) -> int:
+        return int(self.largest @ self.counts)
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    def points_of(self, kind: int) -> slice:
+        return slice(int(self.starts[kind]), int(self.starts[kind + 1]))
+
+    def distribution(self, points: Ints, copies: Ints) -> "Distribution":
+        return Distribution(
+            float(self.times_s[points].max()), float((self.energies_j[points] * copies).sum()), points, copies
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """`copies[i]` processors run the pool's point `points[i]`; all others idle. The energy is dynamic."""
+
+    time_s: float
+    energy_j: float
+    points: Ints
+    copies: Ints
+
+    def total_j(self, static_power_w: float) -> float:
+        return self.energy_j + static_power_w * self.time_s

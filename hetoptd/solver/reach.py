@@ -1,0 +1,58 @@
+"""Which sizes near a given one a distribution can add up to, whatever its time.
+
+Sets of sums are kept as runs of consecutive numbers, which is small both where nearly every size works and where
+sizes are huge and few. Copies are combined by doubling. Sums that cannot end near the wanted size are dropped.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetoptd.profiles.model import Ints
+from hetoptd.solver.limits import DEADLINE, MEMORY, Limits, refusal
+from hetoptd.solver.pool import Pool
+
+_BYTES_PER_PAIR = 64
+_DOING = "while looking for sizes that the shares can add up to"
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """The runs `lows[i]`..`highs[i]`, for processors whose largest sizes add up to `capacity`."""
+
+    lows: Ints
+    highs: Ints
+    capacity: int
+
+
+def _merged(lows: Ints, highs: Ints, capacity: int) -> _Sums:
+    # The ends can be sorted apart: there is a gap wherever as many runs have ended as have begun.
+    lows, highs = np.sort(lows), np.sort(highs)
+    gaps = np.flatnonzero(lows[1:] > highs[:-1] + 1)
+    return _Sums(lows[np.concatenate(([0], gaps + 1))], highs[np.concatenate((gaps, [-1]))], capacity)
+
+
+def neighbours(pool: Pool, size: int, limits: Limits) -> tuple[int, int]:
+    """The nearest sums below `size` (0 if there is no other) and from `size` up, for a size within the capacity."""
+    # Taking any one share away leaves a sum, so neighbours are at most the largest share apart.
+    margin = int(pool.largest.max())
+
+    def add(left: _Sums, right: _Sums) -> _Sums:
+        if limits.expired():
+            raise refusal(DEADLINE, _DOING)
+        if len(left.lows) * len(right.lows) * _BYTES_PER_PAIR > limits.memory_bytes:
+            raise refusal(MEMORY, _DOING)
+        capacity = left.capacity + right.capacity
+        lows, highs = np.add.outer(left.lows, right.lows).ravel(), np.add.outer(left.highs, right.highs).ravel()
+        near = (lows <= size + margin) & (highs >= size - margin - (pool.capacity - capacity))
+        return _merged(lows[near], highs[near], capacity)
+
+    total = _Sums(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), 0)
+    for kind, count in enumerate(pool.counts.tolist()):
+        sizes = np.concatenate(([0], pool.sizes[pool.points_of(kind)]))
+        power = _merged(sizes, sizes, int(sizes[-1]))
+        for bit in range(count.bit_length()):
+            power = add(power, power) if bit else power
+            total = add(total, power) if count >> bit & 1 else total
+    below = np.minimum(total.highs, size - 1)[total.lows < size]
+    return int(below.max(initial=0)), int(np.maximum(total.lows, size)[total.highs >= size].min())
