@@ -1,13 +1,19 @@
 """`hetopt profiles check`: say how a file was read, and flag suspicious points. It needs no daemon."""
 
+from __future__ import annotations
+
 import argparse
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
 from hetoptd.cli.files import add_file_options, reading_of
 from hetoptd.cli.frame import printable
 from hetoptd.cli.output import add_json_option, number, print_json, print_table
+from hetoptd.cli.pictures import add_plot_option, kind_of
+
+if TYPE_CHECKING:
+    from hetoptd.profiles import Reading
 
 EXAMPLE = "hetopt profiles check examples/synthetic.csv"
 
@@ -18,11 +24,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a file or folder of profiles")
     parser.add_argument("--strict", action="store_true", help="exit with status 2 if anything is flagged")
     add_file_options(parser)
+    add_plot_option(parser)
     add_json_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    report = _report(args)
+    reading = reading_of(args, args.file)
+    report = _report(args.file, reading)
+    if args.plot is not None:
+        from hetoptd.study.pictures.profiles import profiles_picture
+
+        args.plot.write_bytes(profiles_picture(reading.profiles, kind_of(args.plot)))
     if args.json:
         print_json(report)
     else:
@@ -32,15 +44,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _report(args: argparse.Namespace) -> dict[str, Any]:
+def _report(file: str, reading: Reading) -> dict[str, Any]:
     from hetoptd.profiles.suspects import find_suspects
 
-    reading = reading_of(args, args.file)
     suspects = [asdict(suspect) for suspect in find_suspects(reading)]
     for suspect in suspects:
         suspect["place"] = reading.rows.place(suspect.pop("row"))
     return {
-        "file": args.file,
+        "file": file,
         "rows": len(reading.rows),
         "points": len(reading.grouping.starts),
         "notes": reading.remarks.notes,

@@ -1,5 +1,7 @@
 """Interpolating a profile onto the multiples of a step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hetopt.errors import BadInput, LimitExceeded
@@ -18,20 +20,28 @@ def resample(profile: Profile, step: int) -> Profile | None:
 
     A measured point that is a multiple is kept exactly; the others get 0 repetitions. None if no multiple is in range.
     """
-    count = resampled_count(profile, step)
-    if count == 0:
-        return None
-    if count > MAX_RESAMPLED_POINTS:
+    if (count := resampled_count(profile, step)) > MAX_RESAMPLED_POINTS:
         raise LimitExceeded(
             f"a step of {step} makes a profile of {count:,} points, above the limit of {MAX_RESAMPLED_POINTS:,}; "
             "use a larger step"
         )
+    return _sampled(profile, lambda sizes: _multiples(sizes, step))
+
+
+def at_size(profile: Profile, size: int) -> Profile | None:
+    """The point at `size` of each setting whose measured range covers it. None if no setting's does."""
+    return _sampled(profile, lambda sizes: range(max(size, sizes[0]), min(size, sizes[-1]) + 1))
+
+
+def _sampled(profile: Profile, wanted_among: Callable[[Ints], range]) -> Profile | None:
     settings: list[str] = []
     parts = []
     for setting, points in profile.by_setting().items():
-        multiples = _multiples(profile.sizes[points], step)
-        parts.append(_interpolate(profile, points, np.arange(multiples.start, multiples.stop, step)))
-        settings += [setting] * len(multiples)
+        wanted = wanted_among(profile.sizes[points])
+        parts.append(_interpolate(profile, points, np.arange(wanted.start, wanted.stop, wanted.step)))
+        settings += [setting] * len(wanted)
+    if not settings:
+        return None
     sizes, times_s, energies_j, repetitions, time_ci_s, energy_ci_j = map(np.concatenate, zip(*parts, strict=True))
     return Profile.of(
         sizes,

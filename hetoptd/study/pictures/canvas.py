@@ -1,0 +1,73 @@
+"""The look that all pictures share, and turning a drawing into bytes."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and three of Paul Tol's.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288", "#882255", "#999933")
+
+_STYLE: dict[str, Any] = {
+    # A name such as $GPU_1$ is text, not a formula.
+    "text.parse_math": False,
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hetopt",
+}
+
+
+def render(draw: Callable[[Figure], None], kind: str, height: float) -> bytes:
+    """`kind` is "png" or "svg". The same drawing gives the same bytes, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A letter that the font lacks is a box in a PNG. An SVG keeps it as text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure = Figure(figsize=(9, height), layout="constrained")
+        draw(figure)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {"Software": None})
+    return buffer.getvalue()
+
+
+def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Beside the axes, where it hides nothing."""
+    legend = axes.legend(
+        [artist for artist, _ in entries], ["."] * len(entries), loc="upper left", bbox_to_anchor=(1, 1)
+    )
+    # Given directly, a label that starts with an underscore is dropped by some releases.
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)
+
+
+def short(name: str) -> str:
+    """Keep both ends, since long names tend to differ in their last characters."""
+    return name if len(name) <= 24 else f"{name[:13]}…{name[-10:]}"
+
+
+def scale_to_fit(axes: Axes, which: str, least: float, most: float, *, log_above: float) -> str:
+    """Use a logarithmic scale if the values span more than a factor of `log_above`. Returns a note for the label."""
+    if not 0 < least < most / log_above:
+        return ""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < least * 200 else (1,), numticks=9))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+    return ", log scale"

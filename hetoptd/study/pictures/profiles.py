@@ -1,0 +1,78 @@
+"""Speed and energy against size, for each processor."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from hetoptd.profiles.model import Floats, Profile, Profiles
+from hetoptd.study.pictures.canvas import COLOURS, add_legend, render, scale_to_fit, short
+
+_MAX_LINES = 1000
+_MAX_DOTTED_POINTS = 100
+
+
+def profiles_picture(profiles: Profiles, kind: str) -> bytes:
+    """A line per processor and setting. Past ten processors they share one faint colour, so that the bulk shows."""
+    shown = dict(list(profiles.items())[:: -(-len(profiles) // _MAX_LINES)])
+
+    def draw(figure: Figure) -> None:
+        above, below = figure.subplots(2, sharex=True)
+        # Sizes that double each time would crowd into a corner of a linear axis.
+        sizes = np.unique(np.concatenate([profile.sizes for profile in shown.values()]))
+        crowded = np.median(sizes) < sizes[-1] / 8
+        size_note = scale_to_fit(above, "x", sizes[0], sizes[-1], log_above=8 if crowded else np.inf)
+        _draw(above, shown, _speeds, "speed (size / s{})", logarithmic=False)
+        _draw(below, shown, lambda profile: profile.energies_j, "dynamic energy (J{})", logarithmic=bool(size_note))
+        below.set_xlabel(f"size (units of work{size_note})")
+        above.set_title(_title(profiles, shown))
+        if len(shown) <= len(COLOURS):
+            labels = (short(name) + " (modelled)" * profile.modelled for name, profile in shown.items())
+            add_legend(above, [(Line2D([], [], color=c), label) for c, label in zip(COLOURS, labels, strict=False)])
+
+    return render(draw, kind, height=6.2)
+
+
+def _title(profiles: Profiles, shown: Profiles) -> str:
+    some = f"{len(shown):,} of " if len(shown) < len(profiles) else ""
+    title = f"Profiles of {some}{len(profiles):,} processor{'s' * (len(profiles) != 1)}"
+    if any(len(set(profile.settings)) > 1 for profile in shown.values()):
+        title += ", a line per setting"
+    return title + " (some energies modelled)" * any(profile.modelled for profile in profiles.values())
+
+
+def _speeds(profile: Profile) -> Floats:
+    return profile.sizes / np.where(profile.times_s > 1e-200, profile.times_s, np.nan)
+
+
+def _draw(
+    axes: Axes, profiles: Profiles, measure: Callable[[Profile], Floats], label: str, *, logarithmic: bool
+) -> None:
+    few = len(profiles) <= len(COLOURS)
+    lines = [
+        (np.column_stack([profile.sizes[points], values[points]]), COLOURS[index if few else 0])
+        for index, profile in enumerate(profiles.values())
+        for values in [measure(profile)]
+        for points in profile.by_setting().values()
+    ]
+    every = np.concatenate([line[:, 1] for line, _ in lines])
+    note = scale_to_fit(axes, "y", every.min(), every.max(), log_above=8) if logarithmic else ""
+    axes.add_collection(
+        LineCollection(
+            [line for line, _ in lines],
+            colors=[colour for _, colour in lines],
+            linewidths=1.2 if len(lines) <= len(COLOURS) else 0.7,
+            alpha=1 if few else max(0.04, 3 / len(lines) ** 0.7),
+            rasterized=len(every) > 50_000,  # keeps an SVG small enough to open
+        )
+    )
+    for line, colour in lines:
+        if len(line) == 1 or (few and len(line) <= _MAX_DOTTED_POINTS):
+            axes.plot(*line.T, ".", color=colour, markersize=4)
+    axes.autoscale_view()
+    axes.set_ylabel(label.format(note))
+    if not note:
+        axes.set_ylim(bottom=0)

@@ -1,0 +1,48 @@
+"""A study's figures against workload size."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hetoptd.study.evaluation import SizeResult
+from hetoptd.study.pictures.canvas import COLOURS, add_legend, render
+
+# Each panel's title, its axis, and its lines.
+_Panel = tuple[str, str, dict[str, str]]
+_GAINS: tuple[_Panel, ...] = (
+    ("Gain over load balancing", "gain (%)", {"time_gain_percent": "in time", "energy_gain_percent": "in energy"}),
+    (
+        "What giving up 5% buys",
+        "gain (%)",
+        {
+            "time_gain_for_5_percent_energy": "time, for 5% more energy",
+            "energy_gain_for_5_percent_time": "energy, for 5% more time",
+        },
+    ),
+)
+_LOSS: _Panel = ("Minimising only dynamic energy", "loss (%)", {"total_energy_loss_percent": "total energy lost"})
+
+
+def study_picture(results: Sequence[SizeResult], kind: str, *, static: bool, modelled: bool) -> bytes:
+    """With `static` power there are two fronts, and a panel for the cost of ignoring that power."""
+    fronts = {"dynamic_front_points": "dynamic energy"} | ({"front_points": "total energy"} if static else {})
+    panels = [("Size of the front" + " (energies modelled)" * modelled, "points", fronts), *_GAINS, *[_LOSS] * static]
+    sizes = [result.planned_size for result in results]
+
+    def draw(figure: Figure) -> None:
+        for axes, (title, label, lines) in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
+            entries: list[tuple[Artist, str]] = []
+            for (field, name), colour in zip(lines.items(), COLOURS, strict=False):
+                values = np.array([getattr(result, field) for result in results], dtype=float)
+                (line,) = axes.plot(sizes, values, ".-", color=colour, linewidth=1, markersize=5 * (len(sizes) <= 60))
+                entries.append((line, name))
+            axes.set(title=title, ylabel=label, ylim=(0, max(1, axes.get_ylim()[1])))
+            axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+            add_legend(axes, entries)
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        axes.set_xlabel("workload size (units of work)")
+
+    return render(draw, kind, height=2.1 * len(panels))

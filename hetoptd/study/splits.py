@@ -1,0 +1,102 @@
+"""The two splits that people work out by hand: even, and in proportion to speed.
+
+Shares are whole multiples of the profiles' common unit. Each processor runs its share at its fastest setting, as an
+untuned one would. Between measured sizes the profile is interpolated; beyond them the split does not exist.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+
+from hetopt.errors import Infeasible
+from hetopt.request import Request
+from hetopt.results import Point
+from hetoptd.profiles import Profile
+from hetoptd.profiles.resampling import at_size
+from hetoptd.solver import Platform
+
+
+@dataclass(frozen=True)
+class _Load:
+    """What one processor's share costs."""
+
+    time_s: float = 0.0
+    energy_j: float = 0.0
+    setting: str = ""
+    estimated: bool = False
+
+
+def even_split(platform: Platform, request: Request) -> Point:
+    """Raises `Infeasible`, saying why, if a share is outside a profile."""
+    return _split(platform, request, {name: Fraction(1) for name, _ in platform.processors})
+
+
+def proportional_split(platform: Platform, request: Request) -> Point:
+    """Speeds are taken at the measured size nearest to an even share, as one trial run would give them."""
+    weights = {}
+    for name, profile in _profiles(platform).items():
+        size = int(profile.sizes[abs(profile.sizes - request.size / platform.count).argmin()])
+        time_s = float(profile.times_s[profile.sizes == size].min())
+        if not time_s or math.isinf(size / time_s):
+            raise Infeasible(f"{name} takes no time at size {size}, so it has no speed")
+        weights[name] = Fraction(size / time_s)
+    return _split(platform, request, weights)
+
+
+def _profiles(platform: Platform) -> dict[str, Profile]:
+    """The profiles as the solver sees them, on the multiples of any step."""
+    profiles = dict(zip(platform.pool.names, platform.pool.profiles, strict=True))
+    for name, _ in platform.processors:
+        if name not in profiles:
+            raise Infeasible(f"{name} was measured at no multiple of the step")
+    return profiles
+
+
+def _split(platform: Platform, request: Request, weights: dict[str, Fraction]) -> Point:
+    profiles, unit = _profiles(platform), platform.pool.unit
+    names = [name for name, count in platform.processors for _ in range(count)]
+    shares = [units * unit for units in _apportion(-(-request.size // unit), platform, weights)]
+    load_of = cache(lambda name, share: _load(name, profiles[name], share))
+    loads: list[_Load] = list(map(load_of, names, shares))
+    surplus = sum(shares) - request.size
+    shares[shares.index(max(shares))] -= surplus
+    time_s, energy_j = max(load.time_s for load in loads), math.fsum(load.energy_j for load in loads)
+    return Point(
+        time_s=time_s,
+        dynamic_energy_j=energy_j,
+        total_energy_j=energy_j + request.static_power_w * time_s,
+        shares=tuple(shares),
+        settings=tuple(load.setting for load in loads),
+        estimated=surplus > 0 or any(load.estimated for load in loads),
+        times_s=tuple(load.time_s for load in loads),
+        energies_j=tuple(load.energy_j for load in loads),
+    )
+
+
+def _apportion(units: int, platform: Platform, weights: dict[str, Fraction]) -> list[int]:
+    """Round each rank's quota down, and give what is left to the largest remainders, lower ranks first."""
+    total = sum(weights[name] * count for name, count in platform.processors)
+    quotas = {name: divmod(weight * units / total, 1) for name, weight in weights.items()}
+    shares: list[int] = []
+    remainders: list[float] = []
+    for name, count in platform.processors:
+        shares += [int(quotas[name][0])] * count
+        remainders += [-float(quotas[name][1])] * count
+    for rank in sorted(range(len(shares)), key=remainders.__getitem__)[: units - sum(shares)]:
+        shares[rank] += 1
+    return shares
+
+
+def _load(name: str, profile: Profile, share: int) -> _Load:
+    if share == 0:
+        return _Load()
+    if (points := at_size(profile, share)) is None:
+        least, most = profile.sizes[0], profile.sizes[-1]
+        where = "between its settings' ranges" if least < share < most else f"outside its measured {least} to {most}"
+        raise Infeasible(f"{name} would get {share}, {where}")
+    # A measurement is worth more than an estimate that happens to be faster.
+    at = min(
+        range(len(points)), key=lambda at: (points.repetitions[at] == 0, points.times_s[at], points.energies_j[at])
+    )
+    return _Load(points.times_s.item(at), points.energies_j.item(at), points.settings[at], not points.repetitions[at])
