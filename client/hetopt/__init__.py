@@ -1,5 +1,8 @@
 """The client of hetoptd. It loads neither numpy nor the daemon's code."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from hetopt.errors import (
     BadInput,
     Cancelled,
@@ -15,9 +18,34 @@ from hetopt.goal import Goal
 from hetopt.request import Request
 from hetopt.results import Front, Plan, Point
 
+if TYPE_CHECKING:
+    from hetopt.aio import AsyncClient
+    from hetopt.client import Client
+    from hetopt.credentials import Unauthenticated
+    from hetopt.records import Node, Profile, Revision, Status, StoredProfiles
+else:
+    # Launch hooks pay for every import, and grpc takes longer than all the rest.
+    _LAZY = {
+        "AsyncClient": "aio",
+        "Client": "client",
+        "Unauthenticated": "credentials",
+        **dict.fromkeys(("Node", "Profile", "Revision", "Status", "StoredProfiles"), "records"),
+    }
+
+    def __getattr__(name):
+        if name not in _LAZY:
+            raise AttributeError(f"module 'hetopt' has no attribute {name!r}")
+        return getattr(import_module(f"hetopt.{_LAZY[name]}"), name)
+
+    def __dir__():
+        return __all__
+
+
 __all__ = [
+    "AsyncClient",
     "BadInput",
     "Cancelled",
+    "Client",
     "DeadlineExceeded",
     "Denied",
     "Front",
@@ -25,9 +53,15 @@ __all__ = [
     "HetoptError",
     "Infeasible",
     "LimitExceeded",
+    "Node",
     "NotFound",
     "Plan",
     "Point",
+    "Profile",
     "Request",
+    "Revision",
+    "Status",
+    "StoredProfiles",
+    "Unauthenticated",
     "Unavailable",
 ]

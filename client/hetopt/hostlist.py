@@ -1,0 +1,46 @@
+"""Slurm's notation for sets of hosts: `gpu[01-16],cpu1`."""
+
+import re
+from itertools import product
+from math import prod
+
+from hetopt.errors import BadInput, LimitExceeded
+
+MAX_HOSTS = 1_000_000
+MAX_NAME_LENGTH = 255
+
+_SEPARATORS = re.compile(r"[,\s]*")
+_PATTERN = re.compile(r"(?:[^\[\],\s]++|\[[^\[\]]*+\])++")
+_BRACKETS = re.compile(r"\[([^\]]*)\]")
+_RANGE = re.compile(r"\s*([0-9]{1,18})(?:-([0-9]{1,18}))?\s*")
+
+
+def expand(hosts: str) -> list[str]:
+    """Return the names in the order written, repeats included. In `r[1-2]n[1-2]` the last bracket runs fastest."""
+    names: list[str] = []
+    for pattern in _patterns(hosts):
+        pieces = _BRACKETS.split(pattern)
+        brackets = [[_range(text, pattern) for text in piece.split(",")] for piece in pieces[1::2]]
+        longest = sum(map(len, pieces[::2])) + sum(max(width for _, width in ranges) for ranges in brackets)
+        if longest > MAX_NAME_LENGTH:
+            raise LimitExceeded(f"{pattern[:80]!r} names a host of more than {MAX_NAME_LENGTH} characters")
+        if len(names) + prod(sum(len(numbers) for numbers, _ in ranges) for ranges in brackets) > MAX_HOSTS:
+            raise LimitExceeded(f"the host list {hosts[:80]!r} has more than the limit of {MAX_HOSTS:,} hosts")
+        choices = [[piece] for piece in pieces]
+        choices[1::2] = [[f"{n:0{width}}" for numbers, width in ranges for n in numbers] for ranges in brackets]
+        names.extend(map("".join, product(*choices)))
+    return names
+
+
+def _patterns(hosts: str) -> list[str]:
+    if not _SEPARATORS.fullmatch(_PATTERN.sub("", hosts)):
+        raise BadInput(f"the brackets in {hosts[:80]!r} do not pair up; write hosts like gpu[01-16],cpu1")
+    return _PATTERN.findall(hosts)
+
+
+def _range(text: str, pattern: str) -> tuple[range, int]:
+    """The numbers, and the width that they are padded to."""
+    match = _RANGE.fullmatch(text)
+    if not match or int(match[2] or match[1]) < int(match[1]):
+        raise BadInput(f"{text[:40]!r} in {pattern[:80]!r} is not a rising range; write hosts like gpu[01-16],cpu1")
+    return range(int(match[1]), int(match[2] or match[1]) + 1), len(match[1])

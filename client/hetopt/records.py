@@ -1,0 +1,73 @@
+"""What the daemon holds, as the client sees it: profiles, revisions, nodes and its own status."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hetopt.request import Processors
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One processor's points, as columns of one length. The optional columns may be left empty."""
+
+    sizes: Sequence[int]
+    times_s: Sequence[float]
+    energies_j: Sequence[float]
+    settings: Sequence[str] = ()
+    repetitions: Sequence[int] = ()
+    time_ci_s: Sequence[float] = ()
+    """Half-widths of the confidence intervals; NaN where one is unknown."""
+    energy_ci_j: Sequence[float] = ()
+    modelled: bool = False
+    """The energies come from a stated power, not from a meter."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Revision:
+    """One state of an application's profiles."""
+
+    app: str
+    revision: int
+    created_at: float
+    """Seconds since 1970, UTC."""
+    source: str
+    """`upload`, `rollback` or `learning`."""
+    author: str
+    note: str
+    processors: tuple[str, ...]
+    points: int
+    modelled: bool
+
+
+@dataclass(frozen=True)
+class StoredProfiles:
+    revision: Revision
+    profiles: Mapping[str, Profile]
+
+
+@dataclass(frozen=True)
+class Node:
+    """A host of the inventory, with its processors in local rank order."""
+
+    name: str
+    processors: Processors
+    static_power_w: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """proto/hetopt/v1/daemon.proto describes the fields."""
+
+    version: str
+    uptime_s: float
+    caller: str
+    rights: tuple[str, ...]
+    listeners: tuple[str, ...]
+    metrics: str
+    applications: int
+    nodes: int
+    tables: int
+    cache_bytes: int
+    cache_limit_bytes: int
+    pending_builds: int
+    problems: tuple[str, ...]

@@ -1,0 +1,8 @@
+"""Between the typed values and the messages of hetopt.v1, in both directions. The daemon uses it too.
+
+call      one call, described apart from how it is sent
+errors    errors <-> status codes and trailers
+plans     the Planner service
+profiles  the Catalog service
+daemon    the Daemon service, and the health check
+"""

@@ -1,0 +1,56 @@
+"""`hetopt backup`."""
+
+import argparse
+import math
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from hetopt.errors import BadInput
+from hetoptd.cli.connection import add_connection_options, connect
+from hetoptd.cli.frame import printable
+from hetoptd.cli.output import add_json_option, print_json
+
+EXAMPLE = "hetopt backup hetoptd-backup.db"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the copy to write, on this host")
+    parser.add_argument("--force", action="store_true", help="replace FILE, once the new copy is whole")
+    add_json_option(parser)
+    add_connection_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    path: Path = args.file
+    if path.exists() and not path.is_file():
+        raise BadInput(f"{path} is not a regular file; name the file to write")
+    if Path(f"{path}-wal").exists():
+        raise BadInput(f"{path} is a database in use; write the copy elsewhere")
+    if path.exists() and not args.force:
+        raise BadInput(f"{path} exists; choose another name, or pass --force")
+    with connect(args) as client:
+        try:
+            size = _write(path, client.backup(timeout_s=math.inf if args.timeout is None else args.timeout))
+        except OSError as error:
+            raise BadInput(f"cannot write {path}: {error.strerror}; choose another place") from None
+    if args.json:
+        print_json({"file": str(path), "bytes": size})
+    else:
+        print(printable(f"Wrote {size:,} bytes to {path}."))
+    return 0
+
+
+def _write(path: Path, pieces: Iterable[bytes]) -> int:
+    """The file gets its name only once it is whole and on disk."""
+    descriptor, partial = tempfile.mkstemp(dir=path.parent, prefix=".hetopt-backup-")
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            size = sum(map(file.write, pieces))
+            file.flush()
+            os.fsync(descriptor)
+        Path(partial).replace(path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+    return size

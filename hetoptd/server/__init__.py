@@ -1,0 +1,22 @@
+"""The daemon.
+
+lifecycle  start, reload and stop; the one entry point
+config     the configuration file's schema
+settings   the configuration with all that it refers to, read and checked
+inventory  host names -> processors and static power
+access     who calls, and with which rights
+listeners  sockets, TLS and the gRPC servers
+locks      keeping a second daemon out
+rpc        what surrounds every call: rights, errors, metrics and logs
+services   the RPCs, one module per service
+core       the state that the services share
+catalog    the current profiles, and every change to them
+tables     the cache of fronts, and its builder
+lru        a cache bounded in bytes
+pins       one answer per key
+waiting    queues that honour a call's deadline
+metrics    Prometheus: events, and the endpoint
+readings   Prometheus: state
+logs       JSON lines
+systemd    readiness notification
+"""

@@ -1,0 +1,105 @@
+"""The current profiles of every application, in memory, and the one way to change them."""
+
+import difflib
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from hetopt.errors import LimitExceeded, NotFound
+from hetopt.records import Revision
+from hetoptd.profiles import Profiles
+from hetoptd.server.config import Config
+from hetoptd.server.logs import log
+from hetoptd.server.pins import Pins
+from hetoptd.store import Store
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Never changes. A request works on one from start to end, so that its answer cannot mix revisions."""
+
+    revision: Revision
+    profiles: Profiles
+
+
+class Superseded(Exception):
+    """The revision that a change was based on is no longer the current one."""
+
+
+class Catalog:
+    def __init__(self, store: Store, pins: Pins, config: Callable[[], Config]) -> None:
+        self.snapshots: Mapping[str, Snapshot] = {
+            head.app: Snapshot(*store.profiles.get(head.app, head.revision)) for head in store.profiles.current()
+        }
+        """Replaced whole on each change, so it can be read without a lock."""
+        self.watchers: list[Callable[[str, Snapshot | None], None]] = []
+        """Called after each change, in order, with the application and its new state (None once removed)."""
+        self._store = store
+        self._pins = pins
+        self._config = config
+        self._changing = threading.Lock()
+
+    def current(self, app: str) -> Snapshot:
+        snapshots = self.snapshots
+        if snapshot := snapshots.get(app):
+            return snapshot
+        alike = difflib.get_close_matches(app[:80], snapshots, 1)
+        remedy = f"did you mean {alike[0]!r}?" if alike else "upload its profiles with hetopt profiles put"
+        raise NotFound(f"the daemon has no application {app[:80]!r}; {remedy}")
+
+    def at(self, app: str, revision: int | None) -> Snapshot:
+        """A revision that is still kept; None is the current one."""
+        snapshot = self.current(app)
+        if revision is None or revision == snapshot.revision.revision:
+            return snapshot
+        return Snapshot(*self._store.profiles.get(app, revision))
+
+    def publish(
+        self,
+        app: str,
+        profiles: Profiles,
+        *,
+        source: str,
+        author: str,
+        note: str = "",
+        based_on: int | None = None,
+        also: Callable[[Revision], None] | None = None,
+    ) -> Revision:
+        """Store the next revision and serve it. Call this outside any transaction.
+
+        With `based_on`, raise `Superseded` unless that revision is still the current one. What `also` writes to the
+        store is committed together with the revision.
+        """
+        with self._changing:
+            config, before = self._config(), self.snapshots.get(app)
+            if based_on is not None and (before is None or before.revision.revision != based_on):
+                raise Superseded
+            if before is None and len(self.snapshots) >= config.limits.applications:
+                raise LimitExceeded(
+                    f"the daemon holds its limit of {config.limits.applications:,} applications; remove one, or "
+                    "raise limits.applications"
+                )
+            self._pins.save()
+            with self._store.database.transaction():
+                revision = self._store.profiles.add(
+                    app, profiles, source=source, author=author, note=note, keep=config.retention.revisions
+                )
+                if also is not None:
+                    also(revision)
+            self._serve(app, Snapshot(revision, profiles))
+        log("info", "published", app=app, revision=revision.revision, source=source, author=author, note=note)
+        return revision
+
+    def remove(self, app: str, author: str) -> None:
+        with self._changing:
+            self.current(app)
+            self._pins.save()
+            self._store.profiles.remove(app)
+            self._serve(app, None)
+        log("info", "removed", app=app, author=author)
+
+    def _serve(self, app: str, snapshot: Snapshot | None) -> None:
+        others = {name: other for name, other in self.snapshots.items() if name != app}
+        self.snapshots = others if snapshot is None else others | {app: snapshot}
+        for watcher in self.watchers:
+            watcher(app, snapshot)

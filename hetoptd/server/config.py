@@ -1,0 +1,190 @@
+"""The configuration file's schema. docs/daemon.md and deploy/hetoptd.yaml describe the keys."""
+
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from hetopt import hostlist
+from hetopt.address import UnixAddress, parse_address
+from hetopt.request import Processors, parse_processors
+from hetopt.units import parse_duration, parse_power
+from hetoptd.profiles.documents import load_model
+
+MIB = 1 << 20
+
+# The folder that relative paths start from: the file's own.
+_FOLDER: ContextVar[Path] = ContextVar("folder")
+
+
+def _anchored(path: Path) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    return _FOLDER.get(Path.cwd()) / path
+
+
+def _address(text: str) -> str:
+    address = parse_address(text)
+    return str(parse_address(f"unix:{_anchored(address.path)}") if isinstance(address, UnixAddress) else address)
+
+
+def _metrics_address(value: Any) -> Any:
+    if value is False or value == "off":  # YAML reads a bare off as false
+        return "off"
+    if isinstance(value, str) and isinstance(parse_address(value), UnixAddress):
+        raise ValueError("Prometheus scrapes over TCP; write HOST:PORT, or off")
+    return value
+
+
+def _hosts(value: Any) -> Any:
+    text = ",".join(value) if isinstance(value, list) and all(isinstance(name, str) for name in value) else value
+    if isinstance(text, str) and not hostlist.expand(text):
+        raise ValueError("names no host; write hosts like gpu[01-16],cpu1")
+    return text
+
+
+def _processors(value: Any) -> Processors:
+    if isinstance(value, list) and all(isinstance(name, str) for name in value):
+        value = ",".join(value)
+    if not (isinstance(value, str) or (isinstance(value, dict) and value)):
+        raise ValueError("write the processors in local rank order, like cpu,gpu:4")
+    return parse_processors(value)
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+Right = Literal["plan", "report", "administer"]
+Rights = Annotated[frozenset[Right], BeforeValidator(_listed)]
+Accounts = Annotated[tuple[Annotated[int, Field(ge=0, strict=True)] | str, ...], BeforeValidator(_listed)]
+FilePath = Annotated[Path, AfterValidator(_anchored)]
+Whole = Annotated[int, Field(ge=0, le=10**12), BeforeValidator(lambda v: str(v) if isinstance(v, bool) else v)]
+Count = Annotated[Whole, Field(ge=1)]
+Seconds = Annotated[float, Field(gt=0), BeforeValidator(lambda v: parse_duration(str(v)))]
+Watts = Annotated[float, BeforeValidator(lambda v: parse_power(str(v)))]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_absent(cls, value: Any) -> Any:
+        """A key whose lines are all commented out is left with no value."""
+        if isinstance(value, dict):
+            return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
+        return {} if value is None else value
+
+
+class Listener(Section):
+    address: Annotated[str, AfterValidator(_address)]
+    open_to: Literal["owner", "group", "everyone"] = "owner"
+    group: int | str | None = None
+    rights: Rights | None = None
+    """For callers with no credential. By default all of them on an owner's socket, and otherwise none."""
+    tls: bool | None = None
+    """By default, every TCP listener uses TLS if there is a certificate."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_address(cls, value: Any) -> Any:
+        return {"address": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        unix = isinstance(parse_address(self.address), UnixAddress)
+        if unix and self.tls:
+            raise ValueError("tls is for TCP listeners; remove it")
+        if not unix and (misplaced := {"open_to", "group", "rights"} & self.model_fields_set):
+            raise ValueError(f"{min(misplaced)} is for unix sockets; a TCP caller's rights come from access")
+        if self.group is not None and self.open_to != "group":
+            raise ValueError("group has no effect without open_to: group")
+        return self
+
+
+class Tls(Section):
+    certificate_file: FilePath
+    key_file: FilePath
+
+
+class Token(Section):
+    name: Annotated[str, Field(min_length=1, max_length=64)]
+    file: FilePath
+    rights: Rights
+
+
+class MungeRule(Section):
+    users: Accounts = ()
+    groups: Accounts = ()
+    rights: Rights
+
+    @model_validator(mode="after")
+    def _matches_somebody(self) -> Self:
+        if not self.users and not self.groups:
+            raise ValueError('give users or groups; users: "*" is everybody')
+        return self
+
+
+class Munge(Section):
+    socket: FilePath | None = None
+    rules: Annotated[tuple[MungeRule, ...], Field(min_length=1)]
+
+
+class AccessConfig(Section):
+    tokens: tuple[Token, ...] = ()
+    munge: Munge | None = None
+
+
+class NodeGroup(Section):
+    nodes: Annotated[str, BeforeValidator(_hosts)]
+    processors: Annotated[Processors, BeforeValidator(_processors)]
+    static_power_w: Watts = 0.0
+
+
+class Cache(Section):
+    tables_mib: Whole = 1024
+    answers_mib: Whole = 16
+
+
+class LimitsConfig(Section):
+    applications: Count = 1_000
+    points_per_profile: Count = 1_000_000
+    points_per_application: Count = 5_000_000
+    profiles_per_application: Count = 20_000
+    processors: Count = 1_000_000
+    message_mib: Annotated[Count, Field(le=1024)] = 256
+    solver_memory_mib: Count = 1024
+    solver_time_s: Seconds = 300.0
+    solves: Annotated[Count, Field(le=256)] = 8
+    queued_solves: Annotated[Whole, Field(le=1024)] = 96
+    queued_builds: Whole = 256
+
+
+class Retention(Section):
+    revisions: Count = 50
+    pin_age_s: Seconds = 86400.0
+    pins_per_caller: Count = 10_000
+    pin_mib_per_caller: Count = 64
+
+
+class Config(Section):
+    state_dir: FilePath | None = None
+    listeners: Annotated[tuple[Listener, ...], BeforeValidator(_listed)] = ()
+    metrics: Annotated[str | None, BeforeValidator(_metrics_address)] = None
+    tls: Tls | None = None
+    access: AccessConfig = AccessConfig()
+    inventory: tuple[NodeGroup, ...] = ()
+    cache: Cache = Cache()
+    limits: LimitsConfig = LimitsConfig()
+    retention: Retention = Retention()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+def read_config(path: Path) -> Config:
+    anchor = _FOLDER.set(path.absolute().parent)
+    try:
+        return load_model(path, Config)
+    finally:
+        _FOLDER.reset(anchor)

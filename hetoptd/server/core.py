@@ -1,0 +1,49 @@
+"""The state that the services share."""
+
+import time
+from collections.abc import Hashable
+from importlib.metadata import version
+
+from hetoptd.server.catalog import Catalog
+from hetoptd.server.config import MIB, Config
+from hetoptd.server.lru import Lru
+from hetoptd.server.metrics import Metrics
+from hetoptd.server.pins import Pins
+from hetoptd.server.settings import Settings
+from hetoptd.server.tables import Tables
+from hetoptd.server.waiting import Slots
+from hetoptd.store import Store
+
+
+class Core:
+    def __init__(self, settings: Settings, store: Store, metrics: Metrics) -> None:
+        self.settings = settings
+        """Replaced whole by a reload: read it afresh for each piece of work."""
+        self.store = store
+        self.metrics = metrics
+        self.version = version("hetoptd")
+        self.started = time.monotonic()
+        self.listeners: list[str] = []
+        self.metrics_address = ""
+        self.reload_problem: str | None = None
+        self.pins = Pins(store.pins, lambda: self.config.retention)
+        self.catalog = Catalog(store, self.pins, lambda: self.config)
+        self.tables = Tables(self.catalog, store.platforms, metrics, lambda: self.config)
+        self.answers: Lru[Hashable, bytes] = Lru(self.config.cache.answers_mib * MIB)
+        self.solves = Slots(self.config.limits.solves, self.config.limits.queued_solves)
+        self.catalog.watchers.append(lambda app, snapshot: metrics.track(app, snapshot is not None))
+        for app in self.catalog.snapshots:
+            metrics.track(app, True)
+
+    @property
+    def config(self) -> Config:
+        return self.settings.config
+
+    def reconfigure(self, settings: Settings) -> None:
+        self.settings = settings
+        self.tables.reconfigure()
+        self.answers.discard(lambda _: True)
+        self.answers.resize(self.config.cache.answers_mib * MIB)
+
+    def problems(self) -> list[str]:
+        return [problem for problem in (self.store.database.problem, self.reload_problem) if problem]

@@ -1,0 +1,136 @@
+"""Starting, reloading and stopping the daemon."""
+
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from operator import attrgetter
+
+import grpc
+
+from hetopt.errors import BadInput, HetoptError
+from hetoptd.server import listeners
+from hetoptd.server.access import anonymous_caller
+from hetoptd.server.core import Core
+from hetoptd.server.locks import exclusively
+from hetoptd.server.logs import log, set_level, start_logging
+from hetoptd.server.metrics import Metrics
+from hetoptd.server.readings import readings
+from hetoptd.server.rpc import Service, handlers
+from hetoptd.server.services import SERVICES
+from hetoptd.server.services.standard import Health, add_standard_services
+from hetoptd.server.settings import Arguments, Settings, load_settings
+from hetoptd.server.systemd import notify
+from hetoptd.store import Store
+
+SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+GRACE_S = 5.0
+
+_FIXED_AT_START = ("listeners", "metrics", "limits.message_mib", "limits.solves", "limits.queued_solves")
+# Beyond the threads that solve or wait to, so that cached plans are served however busy the solver is.
+_SPARE_WORKERS = 32
+_HOUSEKEEPING_S = 5.0
+# How long a thread that is busy in Python can keep a call waiting, at each of the call's several hand-overs.
+_SWITCH_INTERVAL_S = 0.0002
+
+
+def serve(arguments: Arguments) -> None:
+    """Run until SIGTERM or SIGINT. The caller has blocked `SIGNALS` before any thread was started."""
+    settings = load_settings(arguments)
+    start_logging()
+    set_level(settings.config.log_level)
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    with ExitStack() as stack:
+        core = _start(settings, stack)
+        _warn(settings)
+        facts = {"version": core.version, "pid": os.getpid(), "state_dir": settings.state_dir}
+        log("info", "ready", traceback=False, listeners=core.listeners, metrics=core.metrics_address, **facts)
+        notify("READY=1")
+        while (received := signal.sigtimedwait(SIGNALS, _HOUSEKEEPING_S)) is None or received.si_signo == signal.SIGHUP:
+            if received is not None:
+                _reload(core, arguments)
+            core.pins.try_to_save()
+        notify("STOPPING=1")
+        log("info", "stopping", signal=signal.Signals(received.si_signo).name)
+    log("info", "stopped")
+
+
+def _start(settings: Settings, stack: ExitStack) -> Core:
+    """Everything that another daemon could hold is claimed before the database is opened."""
+    try:
+        settings.state_dir.mkdir(0o700, parents=True, exist_ok=True)
+        what = f"the state directory {settings.state_dir}"
+        stack.enter_context(exclusively(settings.state_dir / "lock", what, "choose another with --state-dir"))
+        for listener in settings.config.listeners:
+            stack.enter_context(listeners.claim(listener))
+    except OSError as error:
+        remedy = "choose a place that this user can write to with --state-dir and --listen"
+        raise BadInput(f"cannot use {error.filename}: {error.strerror}; {remedy}") from None
+    metrics = Metrics()
+    metrics_address = stack.enter_context(metrics.serving(settings.config.metrics))
+    store = Store(settings.state_dir)
+    stack.callback(store.close)
+    core = Core(settings, store, metrics)
+    core.metrics_address = metrics_address
+    stack.callback(core.pins.try_to_save)
+    metrics.read_at_scrape(lambda: readings(core))
+    core.tables.start()
+    stack.callback(core.tables.stop)
+    services = [kind(core) for kind in SERVICES]
+    for service in services:
+        service.start()
+        stack.callback(service.stop)
+    _listen(core, services, stack)
+    return core
+
+
+def _listen(core: Core, services: Sequence[Service], stack: ExitStack) -> None:
+    limits = core.config.limits
+    workers = stack.enter_context(ThreadPoolExecutor(limits.solves + limits.queued_solves + _SPARE_WORKERS, "call"))
+    names = [service.DESCRIPTOR.full_name for service in services]
+    health, servers = Health(names), list[grpc.Server]()
+
+    def stop() -> None:
+        health.enter_graceful_shutdown()
+        for stopped in [server.stop(GRACE_S) for server in servers]:
+            stopped.wait()
+
+    stack.callback(stop)
+    for listener in core.config.listeners:
+        server, address = listeners.bind(listener, workers, lambda: core.settings)
+        anonymous = anonymous_caller(listener)
+        server.add_generic_rpc_handlers([handlers(service, anonymous) for service in services])
+        add_standard_services(server, health, names, core, anonymous)
+        servers.append(server)
+        core.listeners.append(address)
+    for server in servers:
+        server.start()
+
+
+def _reload(core: Core, arguments: Arguments) -> None:
+    """All of the file is taken, or none of it."""
+    notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+    try:
+        settings = load_settings(arguments)
+        changed = [key for key in _FIXED_AT_START if attrgetter(key)(settings.config) != attrgetter(key)(core.config)]
+        changed += ["state_dir"] if settings.state_dir != core.settings.state_dir else []
+        if changed:
+            raise BadInput(f"{arguments.config}: {', '.join(changed)} cannot change while hetoptd runs; restart it")
+        _warn(settings)
+    except Exception as error:
+        core.reload_problem = f"the old configuration is still in use: {error}"
+        log("error", "reload_failed", traceback=not isinstance(error, HetoptError | OSError), error=str(error))
+    else:
+        core.reconfigure(settings)
+        core.reload_problem = None
+        set_level(settings.config.log_level)
+        log("info", "reloaded")
+    notify("READY=1")
+
+
+def _warn(settings: Settings) -> None:
+    for warning in settings.warnings():
+        log("warning", "secret_exposed", error=warning)

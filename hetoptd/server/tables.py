@@ -1,0 +1,184 @@
+"""The cache of fronts: a table per revision and multiset of processors, built in the background.
+
+A table only saves time. A request that finds none is solved directly, so nobody ever waits for a build.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from hetopt.errors import BadInput, Cancelled, LimitExceeded, Unavailable
+from hetopt.request import Processors
+from hetoptd import solver
+from hetoptd.server.catalog import Catalog, Snapshot
+from hetoptd.server.config import MIB, Config
+from hetoptd.server.logs import log
+from hetoptd.server.lru import Lru
+from hetoptd.server.metrics import Metrics
+from hetoptd.store.platforms import PlatformStore
+
+# The application, its revision, and the solver's key of the platform.
+Key = tuple[str, int, Hashable]
+
+_UNFIT_BYTES = 4 * MIB
+# Far above any platform that gets a table. The solver's own estimate costs too much to ask for on every miss.
+_MOST_PROCESSORS = 256
+
+
+@dataclass(frozen=True)
+class _Build:
+    snapshot: Snapshot
+    platform: solver.Platform
+    asked: tuple[Processors, int | None] | None
+    """The processors and step of the request that wanted it; None in a warm-up."""
+
+
+def _key(snapshot: Snapshot, platform: solver.Platform) -> Key:
+    return snapshot.revision.app, snapshot.revision.revision, platform.key
+
+
+class Tables:
+    def __init__(
+        self, catalog: Catalog, platforms: PlatformStore, metrics: Metrics, config: Callable[[], Config]
+    ) -> None:
+        self.cache: Lru[Key, solver.Table] = Lru(config().cache.tables_mib * MIB)
+        self._unfit: Lru[Key, None] = Lru(_UNFIT_BYTES)
+        self._catalog = catalog
+        self._platforms = platforms
+        self._metrics = metrics
+        self._config = config
+        # In order of arrival. The first stays here while it is built, so that later askers do not queue it again.
+        self._builds: dict[Key, _Build] = {}
+        self._to_warm = dict.fromkeys(catalog.snapshots)
+        self._warming: deque[tuple[Snapshot, Processors, int | None]] = deque()
+        self._busy = self._stopping = False
+        self._changed = threading.Condition()
+        self._builder = threading.Thread(target=self._work, name="builder")
+        catalog.watchers.append(self._revise)
+
+    @property
+    def pending(self) -> int:
+        """Tables being built or waiting to be; an application that waits for its warm-up counts as one."""
+        with self._changed:
+            return max(len(self._builds) + len(self._to_warm) + len(self._warming), self._busy)
+
+    def start(self) -> None:
+        self._builder.start()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            self._changed.notify()
+        self._builder.join()
+
+    def reconfigure(self) -> None:
+        self.cache.resize(self._config().cache.tables_mib * MIB)
+        self._unfit.discard(lambda _: True)
+
+    def find(self, snapshot: Snapshot, processors: Processors, step: int | None) -> solver.Table | None:
+        """Return the table if it is ready. If it is not, and would be worth having, queue its build."""
+        platform = solver.platform_of(snapshot.profiles, processors, step)
+        key = _key(snapshot, platform)
+        if (table := self.cache.get(key)) is None and self._wanted(key, platform):
+            with self._changed:
+                if key in self._builds or key in self.cache:
+                    return None
+                if len(self._builds) >= self._config().limits.queued_builds:
+                    self._metrics.builds.labels("refused").inc()
+                    log("debug", "build_refused", app=key[0], cause="the queue is at limits.queued_builds")
+                    return None
+                self._builds[key] = _Build(snapshot, platform, (processors, step))
+                self._changed.notify()
+        return table
+
+    def _wanted(self, key: Key, platform: solver.Platform) -> bool:
+        known = key in self._builds or key in self._unfit or key in self.cache
+        return not known and platform.count <= _MOST_PROCESSORS and self.cache.limit_bytes > 0
+
+    def _memory_bytes(self) -> int:
+        return min(self._config().limits.solver_memory_mib * MIB, self.cache.limit_bytes)
+
+    def _revise(self, app: str, snapshot: Snapshot | None) -> None:
+        with self._changed:
+            self.cache.discard(lambda key: key[0] == app)
+            self._builds = {key: build for key, build in self._builds.items() if key[0] != app}
+            if snapshot is not None:
+                self._to_warm[app] = None
+                self._changed.notify()
+
+    def _needed(self, snapshot: Snapshot) -> bool:
+        return not self._stopping and self._catalog.snapshots.get(snapshot.revision.app) is snapshot
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._busy = False
+                self._changed.wait_for(lambda: self._stopping or self._builds or self._warming or self._to_warm)
+                if self._stopping:
+                    return
+                self._busy = True
+                asked = next(iter(self._builds.values()), None)
+            try:
+                if asked is not None:
+                    self._build(asked)
+                elif self._warming:
+                    self._warm(*self._warming.popleft())
+                else:
+                    self._plan_warm_up()
+            except Exception:
+                log("error", "build_failed", traceback=True)
+
+    def _plan_warm_up(self) -> None:
+        """One of each processor, then the platforms asked about lately."""
+        with self._changed:
+            app = next(iter(self._to_warm))
+            del self._to_warm[app]
+        if snapshot := self._catalog.snapshots.get(app):
+            self._warming.extend((snapshot, *platform) for platform in [((), None), *self._platforms.recent(app)])
+
+    def _warm(self, snapshot: Snapshot, processors: Processors, step: int | None) -> None:
+        try:
+            platform = solver.platform_of(snapshot.profiles, processors, step)
+        except BadInput:  # the new revision lacks one of these processors
+            return
+        key = _key(snapshot, platform)
+        # A guess at what will be asked should not push out what has been.
+        if self._needed(snapshot) and self._wanted(key, platform) and self.cache.bytes < self.cache.limit_bytes / 2:
+            with self._changed:
+                self._builds.setdefault(key, _Build(snapshot, platform, None))
+
+    def _build(self, build: _Build) -> None:
+        key, started, outcome, size = _key(build.snapshot, build.platform), time.monotonic(), "failed", 0
+        deadline = started + self._config().limits.solver_time_s
+        limits = solver.Limits(deadline, self._memory_bytes(), lambda: not self._needed(build.snapshot))
+        try:
+            estimate = solver.table_bytes(build.platform)
+            if estimate is None or estimate > limits.memory_bytes:
+                raise LimitExceeded("the table would be too large")
+            table = solver.build_table(build.platform, limits)
+            with self._changed:
+                if not self._needed(build.snapshot):
+                    raise Cancelled("the revision was replaced")
+                size = table.nbytes
+                outcome = "built" if self.cache.put(key, table, size) else "skipped"
+            if outcome == "built" and build.asked is not None:
+                with suppress(Unavailable):
+                    self._platforms.note(key[0], *build.asked)
+        except Cancelled:
+            outcome = "cancelled"
+        except (BadInput, MemoryError):  # past a limit, or with a step that fits no profile
+            outcome = "skipped"
+        finally:
+            if outcome in ("failed", "skipped"):
+                self._unfit.put(key, None, 64 * build.platform.count)
+            seconds = time.monotonic() - started
+            self._metrics.builds.labels(outcome).inc()
+            if outcome == "built":
+                self._metrics.build_seconds.observe(seconds)
+            facts = {"app": key[0], "revision": key[1], "processors": build.platform.count, "bytes": size}
+            log("info", "build_ended", traceback=False, outcome=outcome, seconds=round(seconds, 4), **facts)
+            with self._changed:
+                self._builds.pop(key, None)

@@ -1,0 +1,31 @@
+"""All SQL. The rest of the daemon sees only `Store`, whose methods take and return plain values.
+
+database    the SQLite connection: transactions, failures and backups
+migrations  the schema, one numbered .sql file per version
+profiles    applications and their revisions
+pins        answers kept under a caller's key
+platforms   the platforms asked about lately, for warming the cache
+codec       profiles <-> columns and bytes
+"""
+
+from pathlib import Path
+
+from hetoptd.store.database import Database
+from hetoptd.store.pins import PinStore
+from hetoptd.store.platforms import PlatformStore
+from hetoptd.store.profiles import ProfileStore
+
+FILE_NAME = "hetoptd.db"
+
+
+class Store:
+    """Safe to share between threads. A change is on disk when its method, or the enclosing transaction, returns."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self.database = Database(state_dir / FILE_NAME)
+        self.profiles = ProfileStore(self.database)
+        self.pins = PinStore(self.database)
+        self.platforms = PlatformStore(self.database)
+
+    def close(self) -> None:
+        self.database.close()

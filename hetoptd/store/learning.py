@@ -1,0 +1,53 @@
+"""Each application's learning: its switches, and its state as opaque bytes."""
+
+from dataclasses import dataclass
+
+from hetoptd.store.database import Database
+from hetoptd.store.profiles import LEARNING
+
+
+@dataclass(frozen=True)
+class StoredLearning:
+    revision: int
+    base_revision: int
+    """The operator's newest revision. Retention always keeps it."""
+    frozen: bool
+    independent_ranks: bool
+    state: bytes | None
+    """None if nothing has been learned on top of this base."""
+
+
+class LearningStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, app: str) -> StoredLearning | None:
+        """None if there is no such application."""
+        with self._database.reading() as sql:
+            revision, base = sql.execute(
+                "SELECT max(revision), max(revision) FILTER (WHERE source != ?) FROM revisions WHERE app = ?",
+                (LEARNING, app),
+            ).fetchone()
+            query = """SELECT frozen, independent_ranks, CASE base_revision WHEN ? THEN state END
+                       FROM learning WHERE app = ?"""
+            frozen, independent_ranks, state = sql.execute(query, (base, app)).fetchone() or (False, False, None)
+        if revision is None:
+            return None
+        return StoredLearning(revision, base, bool(frozen), bool(independent_ranks), state)
+
+    def set_switches(self, app: str, *, frozen: bool | None, independent_ranks: bool | None) -> None:
+        """None leaves a switch as it is."""
+        self._set(
+            app,
+            "frozen = coalesce(?, frozen), independent_ranks = coalesce(?, independent_ranks)",
+            frozen,
+            independent_ranks,
+        )
+
+    def set_state(self, app: str, base_revision: int, state: bytes) -> None:
+        self._set(app, "base_revision = ?, state = ?", base_revision, state)
+
+    def _set(self, app: str, assignments: str, *values: object) -> None:
+        with self._database.transaction() as sql:
+            sql.execute("INSERT OR IGNORE INTO learning (app) SELECT name FROM applications WHERE name = ?", (app,))
+            sql.execute(f"UPDATE learning SET {assignments} WHERE app = ?", (*values, app))

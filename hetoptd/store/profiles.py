@@ -1,0 +1,74 @@
+"""Applications and their revisions."""
+
+import json
+import time
+from typing import Any
+
+from hetopt.errors import NotFound
+from hetopt.records import Revision
+from hetoptd.profiles import Profiles
+from hetoptd.store.codec import from_bytes, to_bytes
+from hetoptd.store.database import Database
+
+UPLOAD, ROLLBACK, LEARNING = "upload", "rollback", "learning"
+
+_COLUMNS = "app, revision, created_at, source, author, note, processors, points, modelled"
+
+
+def _revision(row: Any) -> Revision:
+    fields = dict(zip(_COLUMNS.split(", "), row, strict=True))
+    fields |= {"processors": tuple(json.loads(fields["processors"])), "modelled": bool(fields["modelled"])}
+    return Revision(**fields)
+
+
+class ProfileStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, app: str, profiles: Profiles, *, source: str, author: str, note: str, keep: int) -> Revision:
+        """Store the next revision, and drop all but the newest `keep`.
+
+        Learned revisions are counted apart, so that they never push out what an operator uploaded.
+        """
+        blob = to_bytes(profiles)
+        points, modelled = sum(map(len, profiles.values())), any(profile.modelled for profile in profiles.values())
+        with self._database.transaction() as sql:
+            sql.execute("INSERT INTO applications VALUES (?) ON CONFLICT DO NOTHING", (app,))
+            sql.execute(
+                "INSERT INTO revision_counters VALUES (?, 1) ON CONFLICT (app) DO UPDATE SET last = last + 1", (app,)
+            )
+            (number,) = sql.execute("SELECT last FROM revision_counters WHERE app = ?", (app,)).fetchone()
+            row = (app, number, time.time(), source, author, note, json.dumps(list(profiles)), points, modelled)
+            sql.execute(f"INSERT INTO revisions ({_COLUMNS}, profiles) VALUES ({'?, ' * len(row)}?)", (*row, blob))
+            sql.execute(
+                """DELETE FROM revisions WHERE app = :app AND revision IN (
+                       SELECT revision FROM revisions WHERE app = :app AND (source = :learning) = :learned
+                       ORDER BY revision DESC LIMIT -1 OFFSET :keep)""",
+                {"app": app, "learning": LEARNING, "learned": source == LEARNING, "keep": keep},
+            )
+        return _revision(row)
+
+    def current(self) -> list[Revision]:
+        """The newest revision of every application."""
+        newest = "SELECT app, max(revision) FROM revisions GROUP BY app"
+        with self._database.reading() as sql:
+            rows = sql.execute(f"SELECT {_COLUMNS} FROM revisions WHERE (app, revision) IN ({newest})").fetchall()
+        return [_revision(row) for row in rows]
+
+    def history(self, app: str) -> list[Revision]:
+        """Newest first."""
+        with self._database.reading() as sql:
+            query = f"SELECT {_COLUMNS} FROM revisions WHERE app = ? ORDER BY revision DESC"
+            return [_revision(row) for row in sql.execute(query, (app,))]
+
+    def get(self, app: str, revision: int) -> tuple[Revision, Profiles]:
+        with self._database.reading() as sql:
+            query = f"SELECT {_COLUMNS}, profiles FROM revisions WHERE app = ? AND revision = ?"
+            row = sql.execute(query, (app, revision)).fetchone()
+        if row is None:
+            raise NotFound(f"{app!r} has no revision {revision}; hetopt profiles history shows those that are kept")
+        return _revision(row[:-1]), from_bytes(row[-1])
+
+    def remove(self, app: str) -> None:
+        with self._database.transaction() as sql:
+            sql.execute("DELETE FROM applications WHERE name = ?", (app,))
