@@ -1,32 +1,22 @@
 """The configuration file's schema. docs/daemon.md and deploy/hetoptd.yaml describe the keys."""
 
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hetopt import hostlist
 from hetopt.address import UnixAddress, parse_address
 from hetopt.request import Processors, parse_processors
-from hetopt.units import parse_duration, parse_power
 from hetoptd.profiles.documents import load_model
+from hetoptd.server.config_types import FOLDER, Count, FilePath, Seconds, Section, Watts, Whole, anchored
 
 MIB = 1 << 20
-
-# The folder that relative paths start from: the file's own.
-_FOLDER: ContextVar[Path] = ContextVar("folder")
-
-
-def _anchored(path: Path) -> Path:
-    if "\0" in str(path):
-        raise ValueError("a path cannot hold a NUL character")
-    return _FOLDER.get(Path.cwd()) / path
 
 
 def _address(text: str) -> str:
     address = parse_address(text)
-    return str(parse_address(f"unix:{_anchored(address.path)}") if isinstance(address, UnixAddress) else address)
+    return str(parse_address(f"unix:{anchored(address.path)}") if isinstance(address, UnixAddress) else address)
 
 
 def _metrics_address(value: Any) -> Any:
@@ -59,23 +49,6 @@ def _listed(value: Any) -> Any:
 Right = Literal["plan", "report", "administer"]
 Rights = Annotated[frozenset[Right], BeforeValidator(_listed)]
 Accounts = Annotated[tuple[Annotated[int, Field(ge=0, strict=True)] | str, ...], BeforeValidator(_listed)]
-FilePath = Annotated[Path, AfterValidator(_anchored)]
-Whole = Annotated[int, Field(ge=0, le=10**12), BeforeValidator(lambda v: str(v) if isinstance(v, bool) else v)]
-Count = Annotated[Whole, Field(ge=1)]
-Seconds = Annotated[float, Field(gt=0), BeforeValidator(lambda v: parse_duration(str(v)))]
-Watts = Annotated[float, BeforeValidator(lambda v: parse_power(str(v)))]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _blank_is_absent(cls, value: Any) -> Any:
-        """A key whose lines are all commented out is left with no value."""
-        if isinstance(value, dict):
-            return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
-        return {} if value is None else value
 
 
 class Listener(Section):
@@ -183,8 +156,8 @@ class Config(Section):
 
 
 def read_config(path: Path) -> Config:
-    anchor = _FOLDER.set(path.absolute().parent)
+    anchor = FOLDER.set(path.absolute().parent)
     try:
         return load_model(path, Config)
     finally:
-        _FOLDER.reset(anchor)
+        FOLDER.reset(anchor)
