@@ -1,28 +1,27 @@
 """The node's power from its management controller, by IPMI DCMI, in whole watts."""
 
 import re
-from pathlib import Path
 
 from hetopt.meters.command import TIMEOUT_S, output_of, words_of
 from hetopt.meters.interface import Meter, MeterError
 from hetopt.meters.options import POLLING_KEYS, Options
 from hetopt.meters.polled import Sensor
 
-KEYS = ("command", "timeout_s", *POLLING_KEYS)
+KEYS = ("command", "timeout_s", "root", *POLLING_KEYS)
 COMMAND = ("ipmitool", "dcmi", "power", "reading")
-DEVICES = ("/dev/ipmi0", "/dev/ipmi/0", "/dev/ipmidev/0")
+ROOT = "/dev"
+DEVICES = ("ipmi0", "ipmi/0", "ipmidev/0")
 PERIOD_S = 1.0
 
 # As ipmitool and FreeIPMI's ipmi-dcmi write them. The average beside them can span weeks.
-_POWER = re.compile(r"^\s*(?:Instantaneous power reading|Current Power)\s*:\s*([0-9]+)\s*Watts", re.MULTILINE)
-_INACTIVE = re.compile(
-    r"^\s*(?:Power reading state is|Power Measurement)\s*:\s*(?:deactivated|Not Avail)", re.MULTILINE
-)
+_POWER = re.compile(r"(?im)^\s*(?:Instantaneous power reading|Current Power)\s*:\s*([0-9]+)\s*Watts")
+_INACTIVE = re.compile(r"(?im)^\s*(?:Power reading state is|Power Measurement)\s*:\s*(?:deactivated|Not Available)")
 
 
 def build(options: Options) -> Meter:
-    if "command" not in options and not any(Path(device).exists() for device in DEVICES):
-        raise MeterError(f"there is no {DEVICES[0]}; on a server, try modprobe -a ipmi_si ipmi_devintf")
+    root = options.path("root", ROOT)
+    if "command" not in options and not any((root / device).exists() for device in DEVICES):
+        raise MeterError(f"there is no {root / DEVICES[0]}; on a server, try modprobe -a ipmi_si ipmi_devintf")
     words = words_of(options) if "command" in options else COMMAND
     timeout_s = options.seconds("timeout_s", TIMEOUT_S)
     sensor = Sensor(lambda: _watts(output_of("the IPMI reading, which usually needs root,", words, timeout_s)))

@@ -3,7 +3,6 @@
 import os
 import re
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from hetopt.meters.interface import Meter, MeterError
@@ -29,10 +28,6 @@ def build(options: Options) -> Meter:
         poll_s=0,  # each reading waits for the next record
         release=port.close,
     ).tried()
-
-
-def serial_devices(root: Path) -> Iterator[Path]:
-    yield from sorted(root.glob("ttyUSB*"))
 
 
 class _Port:

@@ -1,0 +1,83 @@
+"""A campaign's progress on standard error: a bar on a terminal, and a line for each size in a log."""
+
+import sys
+import time
+from collections import defaultdict
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from hetoptd.cli.frame import printable
+from hetoptd.cli.output import warn
+from hetoptd.measure.agenda import Agenda
+from hetoptd.measure.forecast import seconds_left
+
+REDRAW_S = 0.25
+
+
+class ProgressDisplay:
+    """The campaign's observer. It draws only when told something, so that drawing is in no measurement."""
+
+    def __init__(self, agenda: Agenda, *, quiet: bool) -> None:
+        self._agenda = agenda
+        self._quiet = quiet
+        self._live = sys.stderr.isatty() and not quiet
+        self._bar = Progress(
+            BarColumn(bar_width=20),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[left]}"),
+            TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            disable=not self._live,
+        )
+        self._task = self._bar.add_task("", total=len(agenda.points), left="")
+        self._done: dict[int, float] = {}
+        self._done_before: dict[int, float] = {}
+        self._spent_s: dict[int, float] = defaultdict(float)
+        self._shown, self._drawn_s = "", 0.0
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def begin(self) -> None:
+        agenda = self._agenda
+        self._done = {size: agenda.fraction_done(size) for size in agenda.points}
+        self._done_before = dict(self._done)
+        if samples := agenda.samples():
+            self._say(f"resuming with {samples} samples from {agenda.journal.path}")
+
+    def doing(self, what: str) -> None:
+        if self._live and (what != self._shown or time.monotonic() - self._drawn_s > REDRAW_S):
+            done = sum(self._done.values())
+            self._bar.update(self._task, description=printable(what), completed=done, left=self._left(), refresh=True)
+            self._shown, self._drawn_s = what, time.monotonic()
+
+    def advanced(self, size: int, spent_s: float) -> None:
+        self._spent_s[size] += spent_s
+        self._done[size] = self._agenda.fraction_done(size)
+        if self._done[size] == 1 and not self._live:
+            finished = sum(part == 1 for part in self._done.values())
+            left = f"; {self._left()}" if finished < len(self._done) else ""
+            self._say(f"size {size} is done, {finished} of {len(self._done)}{left}")
+
+    def warn(self, message: str) -> None:
+        warn(message)
+
+    def _left(self) -> str:
+        gains = ((size, self._done[size] - self._done_before[size]) for size in self._spent_s)
+        seconds = seconds_left({size: self._spent_s[size] / gain for size, gain in gains if gain > 0}, self._done)
+        return "" if seconds is None else f"about {timedelta(seconds=round(seconds))} left"
+
+    def _say(self, message: str) -> None:
+        if not self._quiet:
+            print(f"hetopt: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,107 @@
+"""What `hetopt measure` prints at the end."""
+
+import argparse
+from collections.abc import Mapping
+from dataclasses import asdict
+from statistics import fmean
+
+from hetoptd.cli.frame import printable
+from hetoptd.cli.output import number, print_json, print_table, warn
+from hetoptd.measure.agenda import Agenda
+from hetoptd.measure.findings import Findings
+from hetoptd.measure.stations import Station
+
+
+def print_summary(
+    args: argparse.Namespace, agenda: Agenda, findings: Findings, stations: Mapping[str, Station], revision: int | None
+) -> None:
+    _warn_of_doubts(agenda, findings, stations)
+    differences = [each.difference for each in findings.additivity]
+    spread = {"min": min(differences), "max": max(differences), "mean": fmean(differences)} if differences else {}
+    if args.json:
+        document = _document(findings, stations) | {"output": str(args.output), "confidence": agenda.rule.confidence}
+        if args.check_additivity:
+            sizes = [asdict(each) | {"difference": each.difference} for each in findings.additivity]
+            document["additivity"] = {f"{name}_difference": value for name, value in spread.items()} | {"sizes": sizes}
+        print_json(document if revision is None else document | {"app": args.app, "revision": revision})
+        return
+    _print_processors(findings, stations)
+    if spread:
+        _print_additivity(findings, spread)
+    uploaded = "" if revision is None else f", and uploaded it as revision {revision} of {args.app}"
+    print(f"\n{printable(f'Wrote {args.output}{uploaded}.')}")
+
+
+def _warn_of_doubts(agenda: Agenda, findings: Findings, stations: Mapping[str, Station]) -> None:
+    # Kernels that failed were named when they did.
+    if void := [point for point in findings.holes if not agenda.failure(point)]:
+        warn(f"{len(void)} left out as holes, first {void[0]}: {findings.holes[void[0]]}")
+    if vague := [point for point, result in findings.points.items() if not result.precise]:
+        warn(
+            f"{len(vague)} of {len(findings.points)} points missed the precision of {agenda.rule.precision * 100:g}%, "
+            f"first {vague[0]}; quieten the node, or raise max_repetitions or time_cap_s and add --extend"
+        )
+    for station in {station.reader: station for station in stations.values()}.values():
+        if (station.static_ci_w or 0) > agenda.rule.precision * station.static_power_w:
+            warn(
+                f"the static power of {station.node} is unsteady, {number(station.static_power_w)} "
+                f"± {station.static_ci_w:.3g} W; quieten the node, or raise idle_time_s"
+            )
+    if agenda.parallel and not findings.additivity:
+        warn("additivity could not be checked, since no size ran on all processors together")
+
+
+def _document(findings: Findings, stations: Mapping[str, Station]) -> dict[str, object]:
+    def described(name: str) -> dict[str, object]:
+        station = stations.get(name)
+        return {
+            "modelled": findings.profiles[name].modelled,
+            "static_power_w": station and station.static_power_w,
+            "static_power_ci_w": station and station.static_ci_w,
+        }
+
+    return {
+        "processors": {name: described(name) for name in findings.profiles},
+        "points": [point._asdict() | asdict(result) for point, result in findings.points.items()],
+        "holes": [point._asdict() | {"cause": cause} for point, cause in findings.holes.items()],
+    }
+
+
+def _print_processors(findings: Findings, stations: Mapping[str, Station]) -> None:
+    def row(name: str) -> list[str]:
+        profile = findings.profiles[name]
+        results = [result for point, result in findings.points.items() if point.processor == name]
+        widths = [(r.time_ci_s or 0) / r.time_s for r in results] + [(r.energy_ci_j or 0) / r.energy_j for r in results]
+        least, most = profile.repetitions.min(), profile.repetitions.max()
+        return [
+            name,
+            str(len(profile)),
+            str(sum(point.processor == name for point in findings.holes)),
+            str(least) if least == most else f"{least}-{most}",
+            f"±{max(widths):.1%}" if least > 1 else "-",
+            "modelled, from a stated power" if profile.modelled else _source(stations.get(name)),
+        ]
+
+    headers = ["processor", "points", "holes", "repetitions", "widest interval", "energy"]
+    print_table(headers, map(row, findings.profiles), left=(0, 5))
+
+
+def _source(station: Station | None) -> str:
+    if station is None:
+        return "reported by the kernel"
+    how = "stated" if station.static_ci_w is None else f"measured, ±{station.static_ci_w:.2g} W"
+    return f"above a static power of {number(station.static_power_w)} W ({how})"
+
+
+def _print_additivity(findings: Findings, spread: Mapping[str, float]) -> None:
+    print()
+    print_table(
+        ["size", "parallel (J)", "combined (J)", "difference"],
+        (
+            [str(each.size), number(each.parallel_j), number(each.combined_j), f"{each.difference:.2%}"]
+            for each in findings.additivity
+        ),
+        left=(),
+    )
+    figures = ", ".join(f"{name} {value:.2%}" for name, value in spread.items())
+    print(f"Difference of parallel from combined dynamic energy: {figures}")

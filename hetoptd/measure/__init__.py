@@ -1,0 +1,17 @@
+"""The profiling campaign: run each processor's kernel at each size, and time and meter it.
+
+spec        the YAML file that describes a campaign
+agenda      what there is to measure, and how much of it is done
+campaign    working through the agenda
+trials      one repetition: all kernels together, or some of them under a meter
+stations    the meters in use, with their idle power
+estimate    Student's t interval and the rule for stopping; pure
+journal     the samples on disk, which is what makes a campaign resume
+conditions  which keys of the spec each sample depends on
+findings    samples -> profiles, holes and the additivity table
+forecast    the time that is left; pure
+worker      the campaign's end of one processor's agent
+agent       the process on the processor's node that runs its kernel and reads its meter
+kernel      running one command, and leaving nothing behind
+templates   putting a size and a setting into a command as text; pure
+"""

@@ -1,0 +1,79 @@
+"""What a campaign has to measure, and how much of it the journal holds."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from hetopt.errors import BadInput
+from hetoptd.measure.conditions import Conditions, Series
+from hetoptd.measure.estimate import Rule
+from hetoptd.measure.journal import Journal
+from hetoptd.measure.spec import Point, Spec
+
+
+class Agenda:
+    def __init__(self, spec: Spec, journal: Journal, *, check_additivity: bool = False) -> None:
+        self.spec = spec
+        self.journal = journal
+        self.conditions = Conditions(spec, Path.cwd())
+        least, most = spec.repetitions
+        self.rule = Rule(
+            confidence=spec.confidence, precision=spec.precision, least=least, most=most, time_cap_s=spec.time_cap_s
+        )
+        by_size = defaultdict(list)
+        for name in spec.processors:
+            for point in spec.points(name):
+                by_size[point.size].append(point)
+        self.points: dict[int, list[Point]] = dict(sorted(by_size.items()))
+        # Each size that all processors have -> their points at their first settings.
+        self.parallel = self._parallel() if check_additivity else {}
+
+    def modelled(self, processor: str) -> bool:
+        return self.spec.processors[processor].power_w is not None
+
+    def series_of(self, point: Point) -> list[Series]:
+        """Its time, and then its energy unless that is modelled."""
+        time = self.conditions.time(point)
+        return [time] if self.modelled(point.processor) else [time, self.conditions.energy(point)]
+
+    def failure(self, point: Point) -> str | None:
+        return next(filter(None, map(self.journal.failures.get, self.series_of(point))), None)
+
+    def wanted(self, series: Series) -> bool:
+        """Whether it needs another repetition."""
+        if series.quantity == "parallel":
+            points = self.parallel[series.size]
+        else:
+            points = [Point(series.subject, series.size, series.setting)]
+        if series in self.journal.failures or any(map(self.failure, points)):
+            return False
+        return not self.rule.enough(self.journal.tally(series))
+
+    def series_at(self, size: int) -> list[Series]:
+        parallel = [self.conditions.parallel(size)] if size in self.parallel else []
+        return [*(series for point in self.points[size] for series in self.series_of(point)), *parallel]
+
+    def fraction_done(self, size: int) -> float:
+        """A series that is still wanted is taken to need the least repetitions, or else one more."""
+        parts = []
+        for series in self.series_at(size):
+            count = self.journal.tally(series).count
+            parts.append(count / max(self.rule.least, count + 1) if self.wanted(series) else 1)
+        return sum(parts) / len(parts)
+
+    def samples(self) -> int:
+        """How many of the journal's samples count under this spec."""
+        return sum(self.journal.tally(series).count for size in self.points for series in self.series_at(size))
+
+    def _parallel(self) -> dict[int, list[Point]]:
+        processors = self.spec.processors
+        if len(processors) < 2:
+            raise BadInput("--check-additivity compares processors together and apart; it needs two or more")
+        if modelled := [name for name in processors if self.modelled(name)]:
+            raise BadInput(f"--check-additivity needs measured energy, and {modelled[0]} has a stated power_w")
+        firsts = {
+            size: [point for point in points if point.setting == processors[point.processor].settings[0]]
+            for size, points in self.points.items()
+        }
+        if not (common := {size: points for size, points in firsts.items() if len(points) == len(processors)}):
+            raise BadInput("--check-additivity needs a size that all processors have; add one")
+        return common

@@ -1,0 +1,157 @@
+"""Working through the agenda, size by size: times with all processors running, then energies one at a time."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
+
+from hetoptd.measure.agenda import Agenda
+from hetoptd.measure.conditions import Series
+from hetoptd.measure.spec import Point
+from hetoptd.measure.stations import Station, open_stations
+from hetoptd.measure.trials import Trials
+from hetoptd.measure.worker import Outcome, Worker, answering
+
+# One failure may be bad luck, or the signal that also ends the campaign.
+FAILURES_FOR_A_HOLE = 2
+LAUNCHER_PATIENCE_S = 10.0
+
+
+class Observer(Protocol):
+    """Told between measurements, never during one."""
+
+    def doing(self, what: str) -> None: ...
+
+    def advanced(self, size: int, spent_s: float) -> None: ...
+
+    def warn(self, message: str) -> None: ...
+
+
+def measure(agenda: Agenda, observer: Observer) -> dict[str, Station]:
+    """Add to the journal whatever the agenda still wants. Return each metered processor's station."""
+    with _workers(agenda) as workers:
+        observer.doing("starting")
+        nodes = {name: _node_of(worker, observer) for name, worker in workers.items()}
+        observer.doing("reading the meters at rest")
+        stations = open_stations(agenda.spec, workers, nodes, agenda.journal, agenda.conditions)
+        campaign = _Campaign(agenda, Trials(workers, stations), observer)
+        for size in agenda.points:
+            campaign.measure(size)
+        for worker in workers.values():
+            worker.ask("restore")
+    return stations
+
+
+@contextmanager
+def _workers(agenda: Agenda) -> Iterator[dict[str, Worker]]:
+    journal, workers = agenda.journal, {}
+    with ExitStack() as closing, ExitStack() as dismissing:
+        for name, processor in agenda.spec.processors.items():
+            workers[name] = Worker(name, processor, agenda.spec.timeout_s, journal.path.parent, journal.fileno())
+            closing.callback(workers[name].close)
+            dismissing.callback(workers[name].dismiss)
+        yield workers
+
+
+def _node_of(worker: Worker, observer: Observer) -> str:
+    if worker.processor.launcher and not answering([worker], LAUNCHER_PATIENCE_S):
+        observer.warn(
+            f"{worker.name} is waiting for its launcher ({worker.last_words or 'which says nothing'}); "
+            "all processors need their resources at the same time"
+        )
+    return str(worker.receive()["node"])
+
+
+class _Campaign:
+    def __init__(self, agenda: Agenda, trials: Trials, observer: Observer) -> None:
+        self._agenda = agenda
+        self._trials = trials
+        self._observer = observer
+        self._warmups: Counter[Series] = Counter()
+        self._failures: Counter[Series] = Counter()
+        self._unfit_ballast: set[Point] = set()
+        self._padded: set[str] = set()
+
+    def measure(self, size: int) -> None:
+        agenda = self._agenda
+        self._take_times(size)
+        for point in agenda.points[size]:
+            if not agenda.modelled(point.processor):
+                self._take_energy(agenda.conditions.energy(point), [point], f"energy of {point}")
+        if size in agenda.parallel:
+            self._take_energy(agenda.conditions.parallel(size), agenda.parallel[size], f"energy of all at size {size}")
+
+    def _take_times(self, size: int) -> None:
+        agenda = self._agenda
+        while timed := self._next_to_time(size):
+            self._observer.doing(f"times at size {size}")
+            others = (self._ballast(name, size) for name in agenda.spec.processors if name not in timed)
+            start_s = time.monotonic()
+            outcomes = self._trials.together([*timed.values(), *filter(None, others)], timed.values())
+            # When one kernel fails, the others ran without its contention.
+            spoiled = any(outcome.failure for outcome in outcomes.values())
+            for point, outcome in outcomes.items():
+                series = agenda.conditions.time(point)
+                if point.processor not in timed:
+                    self._unfit_ballast.update([point] if outcome.failure else [])
+                elif outcome.failure:
+                    self._failed(series, str(point), outcome)
+                elif not self._warming(series) and not spoiled:
+                    time_s = outcome.wall_s if outcome.time_s is None else outcome.time_s
+                    agenda.journal.add(series, time_s, outcome.wall_s)
+            self._observer.advanced(size, time.monotonic() - start_s)
+
+    def _next_to_time(self, size: int) -> dict[str, Point]:
+        timed: dict[str, Point] = {}
+        for point in self._agenda.points[size]:
+            if point.processor not in timed and self._agenda.wanted(self._agenda.conditions.time(point)):
+                timed[point.processor] = point
+        return timed
+
+    def _ballast(self, processor: str, size: int) -> Point | None:
+        """What a processor with nothing left to time runs, so that the others still feel it: its nearest point."""
+        agenda = self._agenda
+        points = agenda.spec.points(processor)
+        for point in sorted(points[::-1], key=lambda point: abs(point.size - size)):
+            tried = point == points[0] or agenda.journal.tally(agenda.conditions.time(point)).count
+            if tried and not agenda.failure(point) and point not in self._unfit_ballast:
+                return point
+        return None
+
+    def _take_energy(self, series: Series, points: Sequence[Point], what: str) -> None:
+        while self._agenda.wanted(series):
+            self._observer.doing(what)
+            start_s = time.monotonic()
+            if self._warming(series):
+                outcomes: Mapping[Point, Outcome] = self._trials.together(points)
+            else:
+                metered = self._trials.metered(points)
+                outcomes = metered.outcomes
+                if metered.energy_j is not None:
+                    self._agenda.journal.add(series, metered.energy_j, time.monotonic() - start_s)
+                    self._note_padding(outcomes)
+            if failed := next((point for point, outcome in outcomes.items() if outcome.failure), None):
+                self._failed(series, f"{failed}{' beside the others' * (len(points) > 1)}", outcomes[failed])
+            self._observer.advanced(series.size, time.monotonic() - start_s)
+
+    def _warming(self, series: Series) -> bool:
+        """Count a run as a warm-up if one is due. A resumed campaign starts cold, so it warms up again."""
+        self._warmups[series] += 1
+        return self._warmups[series] <= self._agenda.spec.warmup
+
+    def _failed(self, series: Series, what: str, outcome: Outcome) -> None:
+        self._failures[series] += 1
+        if outcome.timed_out or self._failures[series] >= FAILURES_FOR_A_HOLE:
+            self._agenda.journal.fail(series, outcome.failure)
+            self._observer.warn(f"{what} failed, and becomes a hole: {outcome.failure}")
+
+    def _note_padding(self, outcomes: Mapping[Point, Outcome]) -> None:
+        for point, outcome in outcomes.items():
+            padded = outcome.energy_j is None and outcome.time_s is not None and outcome.time_s < outcome.wall_s / 2
+            if padded and point.processor not in self._padded:
+                self._padded.add(point.processor)
+                self._observer.warn(
+                    f"{point} reports {outcome.time_s:.3g} s of its {outcome.wall_s:.3g} s, but the meter sees all of "
+                    "it, start-up included; to count the kernel alone, have it report energy_j too"
+                )

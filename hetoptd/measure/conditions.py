@@ -1,0 +1,62 @@
+"""What each kind of sample depends on. A sample counts only while the spec still says what it said then."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from hetoptd.measure.spec import Point, Spec
+
+_KERNEL_KEYS = ("command", "cpus", "env", "launcher", "apply_setting")
+
+
+class Series(NamedTuple):
+    """The repetitions of one quantity. `conditions` is a digest of the keys that it depends on."""
+
+    quantity: Literal["time", "energy", "parallel", "idle"]
+    subject: str
+    size: int
+    setting: str
+    conditions: str
+
+
+def digest(value: object) -> str:
+    """Digests keep the secrets that `env` may hold out of the journal."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+class Conditions:
+    """Sizes, settings, stated powers and the rule for stopping change no sample, so they are free to change."""
+
+    def __init__(self, spec: Spec, folder: Path) -> None:
+        place = {"the working folder": digest(folder)}
+        kernels = {
+            name: place | {f"{name}.{key}": digest(getattr(processor, key)) for key in _KERNEL_KEYS}
+            for name, processor in spec.processors.items()
+        }
+        meters = {
+            name: dict(zip((f"{name}.meter", f"{name}.static_power_w"), map(digest, spec.metering(name)), strict=True))
+            for name in spec.processors
+        }
+        self.digests = _united([*kernels.values(), *meters.values()])
+        # Times are taken with all kernels running, so they depend on all of them.
+        self._time = digest(_united(kernels.values()))
+        self._energy = {name: digest(kernels[name] | meters[name]) for name in spec.processors}
+        self._parallel = digest([self.digests, [processor.settings[0] for processor in spec.processors.values()]])
+
+    def time(self, point: Point) -> Series:
+        return Series("time", *point, self._time)
+
+    def energy(self, point: Point) -> Series:
+        return Series("energy", *point, self._energy[point.processor])
+
+    def parallel(self, size: int) -> Series:
+        return Series("parallel", "", size, "", self._parallel)
+
+    def idle(self, node: str, meter: object) -> Series:
+        return Series("idle", node, 0, "", digest(meter))
+
+
+def _united(parts: Iterable[dict[str, str]]) -> dict[str, str]:
+    return {key: value for part in parts for key, value in part.items()}

@@ -1,0 +1,108 @@
+"""From a finished agenda to profiles, with their holes, and to the test of the additive hypothesis."""
+
+import math
+from dataclasses import dataclass
+
+from hetopt.errors import BadInput
+from hetoptd.measure.agenda import Agenda
+from hetoptd.measure.spec import Point
+from hetoptd.profiles import Profile
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """Means, and half-widths of their intervals; a single repetition has none."""
+
+    time_s: float
+    time_ci_s: float | None
+    time_repetitions: int
+    energy_j: float
+    energy_ci_j: float | None
+    energy_repetitions: int | None
+    """None if the energy is modelled."""
+    precise: bool
+
+
+@dataclass(frozen=True)
+class Additivity:
+    """Dynamic energy at one size: all processors together, and the sum of each alone."""
+
+    size: int
+    parallel_j: float
+    combined_j: float
+
+    @property
+    def difference(self) -> float:
+        return abs(self.parallel_j - self.combined_j) / self.combined_j
+
+
+@dataclass(frozen=True)
+class Findings:
+    points: dict[Point, Measured]
+    holes: dict[Point, str]
+    additivity: list[Additivity]
+    profiles: dict[str, Profile]
+
+
+def findings_of(agenda: Agenda) -> Findings:
+    """Raises `BadInput` if a processor has no point at all."""
+    points: dict[Point, Measured] = {}
+    holes: dict[Point, str] = {}
+    profiles = {}
+    for name in agenda.spec.processors:
+        found = {point: _measured(agenda, point) for point in agenda.spec.points(name)}
+        good = {point: result for point, result in found.items() if isinstance(result, Measured)}
+        holes |= {point: result for point, result in found.items() if isinstance(result, str)}
+        if not good:
+            # The cause is most likely outside the spec, so the next session must try again.
+            agenda.journal.retry(name)
+            raise BadInput(f"{name} has no point at any size ({next(iter(found.values()))}); put that right, and rerun")
+        points |= good
+        profiles[name] = _profile(good, modelled=agenda.modelled(name))
+    additivity = [
+        Additivity(size, agenda.journal.tally(series).mean, sum(points[point].energy_j for point in together))
+        for size, together in agenda.parallel.items()
+        if (series := agenda.conditions.parallel(size)) not in agenda.journal.failures
+        and all(point in points for point in together)
+    ]
+    return Findings(points, holes, additivity, profiles)
+
+
+def _measured(agenda: Agenda, point: Point) -> Measured | str:
+    """The point's figures, or why it is a hole."""
+    if failure := agenda.failure(point):
+        return failure
+    tallies = [agenda.journal.tally(series) for series in agenda.series_of(point)]
+    time, energy = tallies[0], tallies[-1]
+    power_w = agenda.spec.processors[point.processor].stated_power_w(point.setting)
+    if time.mean <= 0:
+        return "it reports a time of 0 s; use a finer clock"
+    if energy.mean <= 0:
+        return (
+            f"its energy is not above the static power's ({energy.mean:.3g} J); "
+            "check static_power_w, that the meter sees this processor, and its period_s"
+        )
+    time_ci, energy_ci = (tally.half_width(agenda.rule.confidence) for tally in (time, energy))
+    return Measured(
+        time_s=time.mean,
+        time_ci_s=time_ci if math.isfinite(time_ci) else None,
+        time_repetitions=time.count,
+        energy_j=energy.mean * (power_w or 1),
+        energy_ci_j=energy_ci * (power_w or 1) if math.isfinite(energy_ci) else None,
+        energy_repetitions=None if power_w else energy.count,
+        precise=all(map(agenda.rule.precise, tallies)),
+    )
+
+
+def _profile(points: dict[Point, Measured], *, modelled: bool) -> Profile:
+    results = points.values()
+    return Profile.of(
+        [point.size for point in points],
+        [result.time_s for result in results],
+        [result.energy_j for result in results],
+        [point.setting for point in points],
+        [min(result.time_repetitions, result.energy_repetitions or result.time_repetitions) for result in results],
+        modelled=modelled,
+        time_ci_s=[math.nan if result.time_ci_s is None else result.time_ci_s for result in results],
+        energy_ci_j=[math.nan if result.energy_ci_j is None else result.energy_ci_j for result in results],
+    )

@@ -1,0 +1,209 @@
+"""The YAML file that describes a campaign."""
+
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from hetopt.units import parse_duration, parse_percentage, parse_power, parse_size
+from hetoptd.profiles import check_name, check_setting
+from hetoptd.profiles.documents import load_model
+
+MAX_POINTS = 100_000
+MAX_PROCESSORS = 128
+MAX_CPU = 65_535
+MAX_REPETITIONS = 1_000_000
+MAX_DURATION_S = 365 * 86_400
+
+
+class Point(NamedTuple):
+    """One thing to measure."""
+
+    processor: str
+    size: int
+    setting: str
+
+    def __str__(self) -> str:
+        return f"{self.processor} at size {self.size}" + (f" with setting {self.setting}" if self.setting else "")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"{value!r:.60} is not a single number; write one, like 64")
+    return str(value)
+
+
+def _name(name: str) -> str:
+    check_name(name)
+    return name
+
+
+def _parsed(parse: Callable[[str], float]) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse(_text(value)))
+
+
+def _fraction(value: object) -> float:
+    fraction = float(value) if isinstance(value, int | float) else parse_percentage(_text(value))
+    if not 0 < fraction < 1:
+        raise ValueError(f"{value!r} is not between 0% and 100%; write it like 95% or 0.95")
+    return fraction
+
+
+def _sizes(value: object) -> Sequence[int]:
+    sizes: Sequence[int]
+    if isinstance(value, dict):
+        if set(value) != {"from", "to", "step"}:
+            raise ValueError("a range of sizes has exactly these keys: {from: 64, to: 2048, step: 64}")
+        first, last, step = (parse_size(_text(value[key])) for key in ("from", "to", "step"))
+        sizes = range(first, last + 1, step)
+    else:
+        sizes = sorted({parse_size(_text(size)) for size in (value if isinstance(value, list) else [value])})
+    if not sizes:
+        raise ValueError("there are no sizes; give a list, or a range whose `from` is at most its `to`")
+    if len(sizes) > MAX_POINTS:
+        raise ValueError(f"{len(sizes):,} sizes are more than the limit of {MAX_POINTS:,}; take a larger step")
+    return list(sizes)
+
+
+def _cpus(value: object) -> list[int]:
+    cpus: set[int] = set()
+    for part in ",".join(map(_text, value if isinstance(value, list) else [value])).split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*(?::([1-9][0-9]{0,8}))?)?\s*", part)
+        if not match or not int(match[1]) <= int(match[2] or match[1]) <= MAX_CPU:
+            raise ValueError(f'{part!r:.60} is not a range of CPUs; write them like 22, 0-21 or "0-10,22-32"')
+        cpus.update(range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1)))
+    return sorted(cpus)
+
+
+def _without_nul(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("no command or variable can hold a NUL character; remove it")
+    return text
+
+
+def _command(command: str | list[str]) -> str | list[str]:
+    if not _without_nul("".join(command)).strip():
+        raise ValueError("the command is empty; give a line for the shell, or a list of words")
+    return command
+
+
+def _settings(settings: list[str]) -> list[str]:
+    if not settings or len(set(settings)) < len(settings):
+        raise ValueError("give a list of different settings, like [150W, 250W]")
+    for setting in settings:
+        check_setting(setting)
+    return settings
+
+
+def _variable(name: str) -> str:
+    if not _without_nul(name) or "=" in name:
+        raise ValueError(f"{name!r:.60} is not a variable's name; write env like {{NAME: value}}")
+    return name
+
+
+def _stated(value: object) -> dict[str, float] | float:
+    def watts(power: object) -> float:
+        if not (power_w := parse_power(_text(power))):
+            raise ValueError("a stated power must be above 0 W; give what the kernel draws on top of idle")
+        return power_w
+
+    return {_text(key): watts(power) for key, power in value.items()} if isinstance(value, dict) else watts(value)
+
+
+# Fields of type str get a bare number as it was written, so a setting of 1.10 does not become 1.1.
+Command = Annotated[str | list[str], AfterValidator(_command)]
+Words = Annotated[list[str], BeforeValidator(lambda line: shlex.split(line) if isinstance(line, str) else line)]
+Sizes = Annotated[list[int], BeforeValidator(_sizes)]
+Watts = Annotated[float, _parsed(parse_power)]
+Seconds = Annotated[float, Field(gt=0, le=MAX_DURATION_S), _parsed(parse_duration)]
+Fraction = Annotated[float, BeforeValidator(_fraction)]
+Count = Annotated[int, Field(strict=True, le=MAX_REPETITIONS)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Processor(_Section):
+    command: Command
+    cpus: Annotated[list[int], BeforeValidator(_cpus)] | None = None
+    env: dict[Annotated[str, AfterValidator(_variable)], Annotated[str, AfterValidator(_without_nul)]] = {}
+    launcher: Annotated[Words, AfterValidator(_command)] = []
+    sizes: Sizes | None = None
+    settings: Annotated[list[str], AfterValidator(_settings)] = [""]
+    apply_setting: Command | None = None
+    restore: Command | None = None
+    meter: Any = None
+    static_power_w: Watts | None = None
+    power_w: Annotated[dict[str, float] | float, BeforeValidator(_stated)] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.settings == [""] and (self.apply_setting or "{setting}" in str((self.command, self.env))):
+            raise ValueError("a setting is used, but there are none; add a list like settings: [150, 250]")
+        if self.restore and not self.apply_setting:
+            raise ValueError("restore undoes apply_setting, which is missing; add it, or remove restore")
+        if self.power_w is not None and (self.meter is not None or self.static_power_w is not None):
+            raise ValueError("power_w stands in for a meter and its static power; keep one or the other")
+        if isinstance(self.power_w, dict) and (missing := [s for s in self.settings if s not in self.power_w]):
+            raise ValueError(f"power_w has no power for the setting {missing[0]!r}; give one number, or one for each")
+        return self
+
+    def stated_power_w(self, setting: str) -> float | None:
+        return self.power_w[setting] if isinstance(self.power_w, dict) else self.power_w
+
+
+class Spec(_Section):
+    processors: Annotated[
+        dict[Annotated[str, AfterValidator(_name)], Processor], Field(min_length=1, max_length=MAX_PROCESSORS)
+    ]
+    sizes: Sizes | None = None
+    meter: Any = None
+    static_power_w: Watts | None = None
+    idle_time_s: Seconds = 5.0
+    confidence: Fraction = 0.95
+    precision: Fraction = 0.10
+    warmup: Annotated[Count, Field(ge=0)] = 1
+    min_repetitions: Annotated[Count, Field(ge=1)] = 5
+    max_repetitions: Annotated[Count, Field(ge=1)] = 50
+    time_cap_s: Seconds = 3600.0
+    timeout_s: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if {"min_repetitions", "max_repetitions"} <= self.model_fields_set and (
+            self.min_repetitions > self.max_repetitions
+        ):
+            raise ValueError("min_repetitions is above max_repetitions; lower the one or raise the other")
+        for name, processor in self.processors.items():
+            if not (sizes := processor.sizes or self.sizes):
+                raise ValueError(f"{name} has no sizes; add a line like sizes: {{from: 64, to: 2048, step: 64}}")
+            if len(sizes) * len(processor.settings) > MAX_POINTS:
+                raise ValueError(f"{name} has more than the limit of {MAX_POINTS:,} points; take fewer sizes")
+        return self
+
+    @property
+    def repetitions(self) -> tuple[int, int]:
+        """The least and the most. One that was given wins over the other's default."""
+        if "min_repetitions" in self.model_fields_set:
+            return self.min_repetitions, max(self.min_repetitions, self.max_repetitions)
+        return min(self.min_repetitions, self.max_repetitions), self.max_repetitions
+
+    def points(self, name: str) -> list[Point]:
+        processor = self.processors[name]
+        sizes = processor.sizes or self.sizes or []
+        return [Point(name, size, setting) for size in sizes for setting in processor.settings]
+
+    def metering(self, name: str) -> tuple[object, float | None]:
+        """A processor's meter, if any, and the static power stated for it. A meter of its own has its own."""
+        processor = self.processors[name]
+        if processor.power_w is not None or processor.meter is not None:
+            return processor.meter, processor.static_power_w
+        return self.meter, self.static_power_w if processor.static_power_w is None else processor.static_power_w
+
+
+def read_spec(path: Path) -> Spec:
+    return load_model(path, Spec)

@@ -1,0 +1,104 @@
+"""One repetition: all kernels together for their times, or some of them under the meters for their energy."""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from hetopt.errors import BadInput
+from hetopt.meters import Energy, MeterError
+from hetoptd.measure.spec import Point
+from hetoptd.measure.stations import Station
+from hetoptd.measure.worker import Outcome, Worker, answering
+
+# Short kernels are repeated until they have run for this many of the meter's periods.
+FILL_PERIODS = 5
+# What is left of total minus static energy below this fraction of the total is rounding.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Metered:
+    """The dynamic energy of one run of each point, and their last outcomes. If any failed, there is no energy."""
+
+    outcomes: Mapping[Point, Outcome]
+    energy_j: float | None
+
+
+class Trials:
+    def __init__(self, workers: Mapping[str, Worker], stations: Mapping[str, Station]) -> None:
+        self._workers = workers
+        self._stations = stations
+        self._last_wall_s: dict[Point, float] = {}
+
+    def together(self, points: Sequence[Point], timed: Collection[Point] = ()) -> dict[Point, Outcome]:
+        """Start one point of each processor at once, and return each one's first outcome.
+
+        In a real run all processors are busy to the end. So one that finishes early starts again, unmeasured, while
+        a point in `timed` still has long to go, judging by its last run.
+        """
+        self._prepare(points)
+        running = {self._workers[point.processor]: point for point in points}
+        outcomes: dict[Point, Outcome] = {}
+        start_s = time.monotonic()
+        for worker, point in running.items():
+            worker.start_kernel(point)
+        while running:
+            finished = answering(running)
+            assert finished is not None
+            point, outcome = running[finished], finished.outcome()
+            outcomes.setdefault(point, outcome)
+            awaited_s = max((self._last_wall_s.get(other, 0) for other in timed if other not in outcomes), default=0)
+            if not outcome.failure and start_s + awaited_s - time.monotonic() > outcome.wall_s / 2:
+                finished.start_kernel(point)
+            else:
+                del running[finished]
+        self._last_wall_s = {point: outcome.wall_s for point, outcome in outcomes.items() if not outcome.failure}
+        return outcomes
+
+    def metered(self, points: Sequence[Point]) -> Metered:
+        """Run the points at once, with nothing else. An energy that kernels report is preferred to the meters'."""
+        self._prepare(points)
+        known = (self._stations[point.processor] for point in points if point.processor in self._stations)
+        stations = list({station.reader: station for station in known}.values())
+        period_s = max((station.period_s for station in stations), default=0.0)
+
+        # A meter lags. A period of rest on each side keeps earlier work out of the window and all of this work in it.
+        time.sleep(period_s)
+        for station in stations:
+            station.reader.ask("start_window")
+        time.sleep(period_s)
+        rounds, until_s = 0, time.monotonic() + FILL_PERIODS * period_s
+        while True:
+            outcomes = self.together(points)
+            rounds += 1
+            reported = [outcome.energy_j for outcome in outcomes.values() if outcome.energy_j is not None]
+            failed = any(outcome.failure for outcome in outcomes.values())
+            if failed or len(reported) == len(points):
+                for station in stations:
+                    with suppress(MeterError):
+                        station.reader.ask("end_window")
+                return Metered(outcomes, None if failed else sum(reported))
+            if time.monotonic() >= until_s:
+                break
+        time.sleep(period_s)
+
+        for point in points:
+            if point.processor not in self._stations:
+                raise BadInput(
+                    f"{point.processor} has no source of energy; add a meter (see hetopt meters), state its power_w, "
+                    "or have its kernel write energy_j to $HETOPT_RESULT_FILE"
+                )
+        for station in stations:
+            station.reader.send("end_window")
+        return Metered(outcomes, sum(_dynamic_j(station) for station in stations) / rounds)
+
+    def _prepare(self, points: Sequence[Point]) -> None:
+        for point in points:
+            self._workers[point.processor].prepare(point)
+
+
+def _dynamic_j(station: Station) -> float:
+    energy = Energy(**station.reader.receive())
+    dynamic_j = energy.dynamic_j(station.static_power_w)
+    return dynamic_j if abs(dynamic_j) > _ROUNDING * energy.energy_j else 0.0
