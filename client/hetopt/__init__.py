@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from hetopt.client import Client
     from hetopt.credentials import Unauthenticated
     from hetopt.records import Node, Profile, Revision, Status, StoredProfiles
+    from hetopt.runs import Learning, NodeResult, RankResult, Run, RunRecord
+    from hetopt.timing import timed_kernel
 else:
     # Launch hooks pay for every import, and grpc takes longer than all the rest.
     _LAZY = {
@@ -30,6 +32,8 @@ else:
         "Client": "client",
         "Unauthenticated": "credentials",
         **dict.fromkeys(("Node", "Profile", "Revision", "Status", "StoredProfiles"), "records"),
+        **dict.fromkeys(("Learning", "NodeResult", "RankResult", "Run", "RunRecord"), "runs"),
+        "timed_kernel": "timing",
     }
 
     def __getattr__(name):
@@ -52,16 +56,22 @@ __all__ = [
     "Goal",
     "HetoptError",
     "Infeasible",
+    "Learning",
     "LimitExceeded",
     "Node",
+    "NodeResult",
     "NotFound",
     "Plan",
     "Point",
     "Profile",
+    "RankResult",
     "Request",
     "Revision",
+    "Run",
+    "RunRecord",
     "Status",
     "StoredProfiles",
     "Unauthenticated",
     "Unavailable",
+    "timed_kernel",
 ]

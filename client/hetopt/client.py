@@ -11,6 +11,7 @@ import grpc
 
 from hetopt.transport import RETRY_PAUSE_S, Transport, describe, prepare
 from hetopt.wire import daemon, plans, profiles
+from hetopt.wire import runs as reports
 from hetopt.wire.call import Call
 
 P = ParamSpec("P")
@@ -43,6 +44,10 @@ class Client(Transport):
     history = _method(profiles.history)
     rollback = _method(profiles.rollback)
     remove = _method(profiles.remove)
+    report = _method(reports.report)
+    runs = _method(reports.runs)
+    learning = _method(reports.learning)
+    set_learning = _method(reports.set_learning)
     status = _method(daemon.status)
     ping = _method(daemon.ping)
 

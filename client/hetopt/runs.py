@@ -1,7 +1,7 @@
 """Reported runs: what a launcher or a program measured, and what the daemon made of it."""
 
 import math
-import uuid
+import os
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict, dataclass, field
@@ -14,6 +14,11 @@ MAX_RANKS = 100_000
 MAX_TEXT = 256
 # Far above any real time, energy or power, and low enough that sums and products of them stay finite.
 MAX_QUANTITY = 1e18
+
+
+def check_count(count: int) -> None:
+    if count > MAX_RANKS:
+        raise LimitExceeded(f"the report has {count:,} ranks or nodes, which is over the limit of {MAX_RANKS:,}")
 
 
 def _check_quantities(owner: str, holder: object, *names: str) -> None:
@@ -98,7 +103,7 @@ class Run:
 
     app: str
     ranks: tuple[RankResult, ...]
-    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    run_id: str = field(default_factory=lambda: os.urandom(16).hex())
     rank_count: int | None = None
     """The ranks of the whole run, numbered from 0. None means that this report is the whole run."""
     nodes: tuple[NodeResult, ...] = ()
@@ -115,8 +120,8 @@ class Run:
             raise BadInput("the run's id is empty; give one, or leave it out to get a new one")
         if not self.ranks:
             raise BadInput("the report has no ranks; give at least one")
-        if max(len(self.ranks), len(self.nodes)) > MAX_RANKS:
-            raise LimitExceeded(f"the report has more ranks or nodes than the limit of {MAX_RANKS:,}")
+        check_count(max(len(self.ranks), len(self.nodes)))
+        _check_whole("the sum of the shares", sum(result.share for result in self.ranks), 0, MAX_SIZE)
         _check_distinct("rank", (result.rank for result in self.ranks))
         _check_distinct("node", (node.name for node in self.nodes))
         if self.revision is not None:
@@ -173,7 +178,7 @@ class ProcessorLearning:
     corrected_points: int
     """Points with a correction of their own, on top of the factors."""
     runs: int
-    """Runs that taught something about it."""
+    """Runs that gave it work."""
     held_back: int
     """Outliers that wait for others to agree."""
     stale: bool

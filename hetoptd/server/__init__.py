@@ -9,6 +9,7 @@ listeners  sockets, TLS and the gRPC servers
 locks      keeping a second daemon out
 rpc        what surrounds every call: rights, errors, metrics and logs
 services   the RPCs, one module per service
+runs       reported runs, and learning from them
 core       the state that the services share
 catalog    the current profiles, and every change to them
 tables     the cache of fronts, and its builder

@@ -10,6 +10,7 @@ from hetopt.address import UnixAddress, parse_address
 from hetopt.request import Processors, parse_processors
 from hetoptd.profiles.documents import load_model
 from hetoptd.server.config_types import FOLDER, Count, FilePath, Seconds, Section, Watts, Whole, anchored
+from hetoptd.server.runs.config import LearningConfig
 
 MIB = 1 << 20
 
@@ -152,6 +153,7 @@ class Config(Section):
     cache: Cache = Cache()
     limits: LimitsConfig = LimitsConfig()
     retention: Retention = Retention()
+    learning: LearningConfig = LearningConfig()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 

@@ -5,15 +5,19 @@ migrations  the schema, one numbered .sql file per version
 profiles    applications and their revisions
 pins        answers kept under a caller's key
 platforms   the platforms asked about lately, for warming the cache
+runs        reported runs
+learning    what has been learned from them
 codec       profiles <-> columns and bytes
 """
 
 from pathlib import Path
 
 from hetoptd.store.database import Database
+from hetoptd.store.learning import LearningStore
 from hetoptd.store.pins import PinStore
 from hetoptd.store.platforms import PlatformStore
 from hetoptd.store.profiles import ProfileStore
+from hetoptd.store.runs import RunStore
 
 FILE_NAME = "hetoptd.db"
 
@@ -26,6 +30,8 @@ class Store:
         self.profiles = ProfileStore(self.database)
         self.pins = PinStore(self.database)
         self.platforms = PlatformStore(self.database)
+        self.runs = RunStore(self.database)
+        self.learning = LearningStore(self.database)
 
     def close(self) -> None:
         self.database.close()

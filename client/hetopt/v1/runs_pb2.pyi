@@ -526,7 +526,7 @@ class ProcessorLearning(_message.Message):
     corrected_points: _builtins.int
     """Points with a correction of their own, on top of the factors."""
     runs: _builtins.int
-    """Runs that taught something about it."""
+    """Runs that gave it work."""
     held_back: _builtins.int
     """Outliers that wait for others to agree."""
     stale: _builtins.bool

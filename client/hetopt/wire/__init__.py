@@ -4,5 +4,6 @@ call      one call, described apart from how it is sent
 errors    errors <-> status codes and trailers
 plans     the Planner service
 profiles  the Catalog service
+runs      the Runs service; `run_records` converts its types
 daemon    the Daemon service, and the health check
 """

@@ -1,0 +1,54 @@
+"""The records of `hetopt.runs` <-> their messages, whose fields have the same names."""
+
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from hetopt.runs import Learning, NodeResult, ProcessorLearning, RankRecord, RankResult, Run, RunRecord, check_count
+from hetopt.v1 import runs_pb2 as pb
+
+T = TypeVar("T")
+
+# The type of each field that holds other records.
+_NESTED: dict[tuple[type, str], type] = {
+    (Run, "ranks"): RankResult,
+    (Run, "nodes"): NodeResult,
+    (RunRecord, "ranks"): RankRecord,
+    (Learning, "processors"): ProcessorLearning,
+}
+
+
+def plain(record: object) -> dict[str, Any]:
+    """The keywords that build a record's message."""
+    return {name: list(map(vars, value)) if isinstance(value, tuple) else value for name, value in vars(record).items()}
+
+
+def decode(kind: type[T], message: Message) -> T:
+    """Fill a record from the message's fields of the same names. An absent one becomes None."""
+    values: dict[str, Any] = {}
+    for field in fields(kind):  # type: ignore[arg-type]
+        value = getattr(message, field.name)
+        if nested := _NESTED.get((kind, field.name)):
+            value = tuple(decode(nested, each) for each in value)
+        elif field.default is None and not message.HasField(field.name):
+            value = None
+        values[field.name] = value
+    return kind(**values)
+
+
+def run_of(message: pb.Run) -> Run:
+    check_count(max(len(message.ranks), len(message.nodes)))
+    return decode(Run, message)
+
+
+def reported(data: bytes) -> RunRecord:
+    return decode(RunRecord, pb.ReportRunResponse.FromString(data).record)
+
+
+def listed(data: bytes) -> tuple[RunRecord, ...]:
+    return tuple(decode(RunRecord, record) for record in pb.ListRunsResponse.FromString(data).records)
+
+
+def learned(data: bytes) -> Learning:
+    return decode(Learning, pb.Learning.FromString(data))

@@ -1,0 +1,123 @@
+"""Which of a run's measurements may teach, each beside what the operator's profile says of it."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+from hetopt.runs import RankResult, Run
+from hetoptd.learning.predictions import Predictor
+from hetoptd.learning.windows import Window, why_unusable
+
+# A measurement further than this from the profile is a wrong unit or a wrong clock, however often it comes.
+MAX_RATIO = 1e6
+# Below this part of a node's reading, what is left after subtracting is mostly the meter's own error.
+MIN_DYNAMIC_PART = 0.05
+
+
+def point_key(size: int, setting: str) -> str:
+    return f"{size} {setting}"
+
+
+@dataclass(frozen=True)
+class Term:
+    """What the profile says of the ranks that ran one point."""
+
+    processor: str
+    point: str
+    expected: float
+    doubt: float = 0.0
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One measurement of the sum of `terms`."""
+
+    terms: tuple[Term, ...]
+    measured: float
+
+
+@dataclass
+class Evidence:
+    observations: list[Observation] = field(default_factory=list)
+    notes: dict[str, None] = field(default_factory=dict)
+    """Why something teaches nothing, each reason once."""
+
+    def add(self, terms: Iterable[Term], measured: float) -> None:
+        observation = Observation(tuple(terms), measured)
+        expected = sum(term.expected for term in observation.terms)
+        if expected / MAX_RATIO < measured < expected * MAX_RATIO:
+            self.observations.append(observation)
+        else:
+            self.notes["a measurement is over a million times its profile's value, or under a millionth"] = None
+
+
+# The term for a rank, or None where its profile says nothing.
+Expect = Callable[[RankResult], Term | None]
+
+
+def expect_time(predictor: Predictor, rank: RankResult) -> Term | None:
+    predicted = predictor.predict(rank.processor, rank.share, rank.setting)
+    return predicted and Term(rank.processor, point_key(rank.share, rank.setting), predicted.time_s, predicted.doubt)
+
+
+def expect_energy(predictor: Predictor, rank: RankResult) -> Term | None:
+    predicted = predictor.predict(rank.processor, rank.share, rank.setting)
+    return predicted and Term(rank.processor, point_key(rank.share, rank.setting), predicted.energy_j, predicted.doubt)
+
+
+def time_evidence(run: Run, expect: Expect) -> Evidence:
+    """Kernel times. Ranks that wait for each other all seem as slow as the slowest, so wall time is no stand-in."""
+    evidence = Evidence()
+    times_s = []
+    for rank in _busy(run.ranks):
+        time_s = rank.wall_time_s if rank.time_s is None and run.independent_ranks else rank.time_s
+        if time_s is None and rank.wall_time_s is not None:
+            evidence.notes["wall time teaches nothing unless the ranks are declared independent"] = None
+        times_s.append((rank, time_s))
+    _add_ranks(evidence, times_s, expect)
+    return evidence
+
+
+def energy_evidence(run: Run, windows: Iterable[Window], expect: Expect) -> Evidence:
+    """The ranks' own energies, and what each window leaves for the ranks that have none."""
+    evidence = Evidence()
+    evidence.notes = {reason: None for node in run.nodes if node.energy_j and (reason := why_unusable(node))}
+    _add_ranks(evidence, [(rank, rank.energy_j) for rank in _busy(run.ranks)], expect)
+    for window in windows:
+        terms = [_term(evidence, rank, expect) for rank in _busy(window.ranks) if not rank.energy_j]
+        if not terms or None in terms:
+            continue
+        rest_j = window.dynamic_j - sum(rank.energy_j or 0.0 for rank in window.ranks)
+        if rest_j < MIN_DYNAMIC_PART * window.reading_j:
+            evidence.notes["too little of a node's energy is left above its static power"] = None
+            continue
+        merged: dict[tuple[str, str], Term] = {}
+        for term in filter(None, terms):
+            alike = merged.get((term.processor, term.point))
+            merged[term.processor, term.point] = (
+                replace(term, expected=term.expected + alike.expected) if alike else term
+            )
+        evidence.add((term for term in merged.values() if term.expected), rest_j)
+    return evidence
+
+
+def _busy(ranks: Iterable[RankResult]) -> Iterable[RankResult]:
+    return (rank for rank in ranks if rank.share)
+
+
+def _term(evidence: Evidence, rank: RankResult, expect: Expect) -> Term | None:
+    term = expect(rank)
+    if term is None:
+        evidence.notes["a share or setting is outside its profile; measure the profile there"] = None
+    return term
+
+
+def _add_ranks(evidence: Evidence, values: Iterable[tuple[RankResult, float | None]], expect: Expect) -> None:
+    """Ranks that ran the same point count as one, by their median, so that one straggler speaks for no others."""
+    by_term = defaultdict(list)
+    for rank, value in values:
+        if value and (term := _term(evidence, rank, expect)):
+            by_term[term].append(value)
+    for term, measured in by_term.items():
+        evidence.add([term], statistics.median(measured))

@@ -1,0 +1,56 @@
+"""What has been published about a processor, and the profile that follows from it."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hetoptd.learning.evidence import point_key
+from hetoptd.profiles import Profile
+from hetoptd.profiles.model import MAX_VALUE, Floats
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The logarithms of a scale for the whole profile, and of corrections for single points on top of it."""
+
+    scale: float = 0.0
+    points: dict[str, float] = field(default_factory=dict)
+
+    def at(self, point: str) -> float:
+        return math.exp(self.scale + self.points.get(point, 0.0))
+
+    def over(self, profile: Profile) -> Floats:
+        if not self.points:
+            return np.full(len(profile), math.exp(self.scale))
+        keys = map(point_key, profile.sizes.tolist(), profile.settings)
+        return np.array([self.at(key) for key in keys])
+
+    def aged(self, tolerance: float) -> "Factor":
+        """Halfway back to the operator's profile, wherever it is worse than that: the worse is what plans avoid."""
+
+        def halved(value: float) -> float:
+            return value if value <= 0 else value / 2 if value / 2 > tolerance else 0.0
+
+        points = {point: halved(value) for point, value in self.points.items()}
+        return Factor(halved(self.scale), {point: value for point, value in points.items() if value})
+
+
+UNCHANGED = Factor()
+
+
+def rescale(profile: Profile, time: Factor, energy: Factor) -> Profile:
+    """A modelled energy is a stated power times the time, so it follows the time."""
+    if time == energy == UNCHANGED:
+        return profile
+    time_factors = time.over(profile)
+    energy_factors = energy.over(profile) * (time_factors if profile.modelled else 1.0)
+    return replace(
+        profile,
+        times_s=np.minimum(profile.times_s * time_factors, MAX_VALUE),
+        energies_j=np.minimum(profile.energies_j * energy_factors, MAX_VALUE),
+        time_ci_s=None if profile.time_ci_s is None else np.minimum(profile.time_ci_s * time_factors, MAX_VALUE),
+        energy_ci_j=None
+        if profile.energy_ci_j is None
+        else np.minimum(profile.energy_ci_j * energy_factors, MAX_VALUE),
+    )

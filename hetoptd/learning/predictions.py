@@ -1,0 +1,56 @@
+"""What a profile says of a share, whether or not that is one of its sizes."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from hetoptd.profiles import Profile, Profiles
+
+
+@dataclass(frozen=True)
+class Prediction:
+    time_s: float
+    energy_j: float
+    doubt: float = 0.0
+    """The variance, in logarithms, that interpolating adds: none at a point of the profile."""
+
+
+class Predictor:
+    """Interpolates linearly within one setting, as `--step` does, and never beyond the measured range."""
+
+    def __init__(self, profiles: Profiles) -> None:
+        self.profiles = profiles
+        self._curves: dict[tuple[str, str], tuple[list[int], list[int]]] = {}
+
+    def predict(self, processor: str, share: int, setting: str) -> Prediction | None:
+        if share == 0:
+            return Prediction(0.0, 0.0)
+        if (profile := self.profiles.get(processor)) is None:
+            return None
+        if (processor, setting) not in self._curves:
+            rows = [row for row, name in enumerate(profile.settings) if name == setting]
+            self._curves[processor, setting] = rows, profile.sizes[rows].tolist()
+        rows, sizes = self._curves[processor, setting]
+        if not rows or not sizes[0] <= share <= sizes[-1]:
+            return None
+        above = bisect_left(sizes, share)
+        if sizes[above] == share:
+            return _at(profile, rows[above])
+        return _between(sizes[above - 1], _at(profile, rows[above - 1]), sizes[above], _at(profile, rows[above]), share)
+
+
+def _at(profile: Profile, row: int) -> Prediction:
+    return Prediction(float(profile.times_s[row]), float(profile.energies_j[row]))
+
+
+def _between(low_size: int, low: Prediction, high_size: int, high: Prediction, share: int) -> Prediction:
+    part = (share - low_size) / (high_size - low_size)
+    # The more the speed differs between the neighbours, the less a line between them is worth.
+    speed_change = 0.0
+    if low.time_s and high.time_s:
+        speed_change = math.log(high.time_s) - math.log(low.time_s) - math.log(high_size / low_size)
+    return Prediction(
+        low.time_s + part * (high.time_s - low.time_s),
+        low.energy_j + part * (high.energy_j - low.energy_j),
+        speed_change**2 * part * (1 - part),
+    )

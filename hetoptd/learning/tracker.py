@@ -1,0 +1,218 @@
+"""What runs say of one quantity, time or energy.
+
+The model is `measured = profile × scale(processor) × correction(point) × noise`, held in logarithms. Plans run few
+sizes, so a surprise goes to the scale, which keeps the profile's shape. A point keeps only what sets it apart.
+
+A measurement far from its prediction is held back. When three in a row agree, the scale jumps to them. Smaller
+shifts show as a run of residuals with one sign, which makes the filter forget faster.
+"""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from hetoptd.learning.evidence import Observation, Term
+from hetoptd.learning.noise import Noise
+from hetoptd.learning.scales import DRIFT_VARIANCE, Scales
+
+AGREEING_RUNS = 3
+OUTLIER_DEVIATIONS = 3.5
+POINT_VARIANCE = 0.015**2
+# One meter for several processors cannot show which is off, so none may start out trusted.
+SHARED_METER_VARIANCE = 0.2**2
+MAX_JUMP_VARIANCE = 0.5**2
+MAX_POINTS = 256
+MAX_CHANNELS = 30_000
+
+T = TypeVar("T")
+
+
+@dataclass
+class Correction:
+    """A point's own mean, relative to its processor's scale."""
+
+    variance: float
+    mean: float = 0.0
+    held: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Channel:
+    """The measurements of one processor, or of one set of processors under one meter."""
+
+    noise: Noise = field(default_factory=Noise)
+    runs: int = 0
+    held: list[Observation] = field(default_factory=list)
+    unconfirmed: str | None = None
+    """The point at which the scale last jumped, until another point bears the jump out."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What became of one channel's measurements in a run."""
+
+    observations: Sequence[Observation]
+    held: bool
+    runs: int
+    jump: float = 0.0
+
+
+@dataclass
+class Tracker:
+    scales: Scales = field(default_factory=Scales)
+    corrections: dict[str, dict[str, Correction]] = field(default_factory=dict)
+    channels: dict[str, Channel] = field(default_factory=dict)
+
+    def learn(self, observations: Iterable[Observation]) -> list[Verdict]:
+        """Take in one run."""
+        groups = defaultdict(list)
+        for observation in observations:
+            groups["\n".join(sorted({term.processor for term in observation.terms}))].append(observation)
+        return [self._learn_channel(name, group) for name, group in groups.items()]
+
+    def held_back(self) -> dict[str, int]:
+        """By processor, the outliers that wait for others to agree."""
+        counts: dict[str, int] = defaultdict(int)
+        for name, channel in self.channels.items():
+            for processor in name.split("\n"):
+                counts[processor] = max(counts[processor], len(channel.held))
+        return counts
+
+    def weights(self, observation: Observation) -> dict[str, float]:
+        parts: dict[str, float] = defaultdict(float)
+        for term in observation.terms:
+            parts[term.processor] += self._predicted(term)
+        total = sum(parts.values())
+        return {processor: part / total for processor, part in parts.items()}
+
+    def _learn_channel(self, name: str, group: Sequence[Observation]) -> Verdict:
+        typical = self._typical(group)
+        for term in typical.terms if "\n" in name else ():
+            if len(self.scales.linked({term.processor: 1.0})) == 1 and name not in self.channels:
+                self.scales.widen(term.processor, SHARED_METER_VARIANCE)
+        channel = _recent(self.channels, name, Channel(), MAX_CHANNELS)
+        residual = self._residual(typical)
+        deviation = math.sqrt(self.scales.variance(self.weights(typical)) + self._scatter(channel, typical))
+        jump = 0.0
+        if abs(residual) <= OUTLIER_DEVIATIONS * deviation:
+            self._accept(channel, typical, residual / deviation)
+        else:
+            channel.held = [*channel.held[-AGREEING_RUNS:], typical]
+            jump = self._follow(channel)
+        channel.noise.add(residual, self._residual(typical))
+        corrected = [self._learn_point(channel, each) for each in group if len(each.terms) == 1]
+        return Verdict(group, bool(channel.held) and not any(corrected), channel.runs, jump)
+
+    def _typical(self, group: Sequence[Observation]) -> Observation:
+        """The ranks of a run share its luck, so they count once, by their median."""
+        ordered = sorted(group, key=self._residual)
+        middle = ordered[len(ordered) // 2]
+        median = statistics.median(map(self._residual, ordered))
+        return replace(middle, measured=middle.measured * math.exp(median - self._residual(middle)))
+
+    def _accept(self, channel: Channel, observation: Observation, deviations: float) -> None:
+        channel.held.clear()
+        if observation.terms[0].point != channel.unconfirmed:
+            channel.unconfirmed = None
+        if channel.noise.is_biased(deviations):
+            for processor in self.weights(observation):
+                self.scales.widen(processor, channel.noise.variance)
+        self._update(channel, observation)
+
+    def _update(self, channel: Channel, observation: Observation) -> None:
+        channel.runs += 1
+        self.scales.update(self.weights(observation), self._residual(observation), self._scatter(channel, observation))
+
+    def _follow(self, channel: Channel) -> float:
+        """Jump to the held measurements if enough of them agree, and return how far."""
+        jump, chosen = _consensus([self._residual(each) for each in channel.held], channel.noise)
+        if not chosen:
+            return 0.0
+        agreeing = [channel.held[at] for at in chosen]
+        channel.held.clear()
+        if self._outgrew_correction(channel, agreeing, jump):
+            return 0.0
+        points = {term.point for each in agreeing for term in each.terms}
+        processors = self.weights(agreeing[0])
+        for processor in processors:
+            self.scales.shift(processor, jump)
+            self.scales.widen(processor, min(jump**2, MAX_JUMP_VARIANCE))
+            for correction in self.corrections.get(processor, {}).values():
+                correction.held.clear()
+            # The last jump was that one point's doing. It stays as measured, or plans would return to it for ever.
+            if channel.unconfirmed is not None and channel.unconfirmed not in points:
+                self._correction(Term(processor, channel.unconfirmed, 0.0)).mean -= jump
+        channel.unconfirmed = points.pop() if len(points) == len(processors) == 1 else None
+        for observation in agreeing:
+            self._update(channel, observation)
+        return jump
+
+    def _outgrew_correction(self, channel: Channel, agreeing: Sequence[Observation], jump: float) -> bool:
+        """If the surprise is only that a corrected point is back in line with the others, drop its correction."""
+        terms = {term for each in agreeing for term in each.terms}
+        if len(terms) > 1:
+            return False
+        correction = self._correction(terms.pop())
+        if abs(correction.mean + jump) > min(abs(jump) / 2, 2 * math.sqrt(channel.noise.variance)):
+            return False
+        correction.mean, correction.variance = 0.0, POINT_VARIANCE
+        return True
+
+    def _learn_point(self, channel: Channel, observation: Observation) -> bool:
+        """Give the point what the scale left unexplained. Return whether its own outliers have come to agree."""
+        correction = self._correction(observation.terms[0])
+        residual, scatter = self._residual(observation), self._scatter(channel, observation)
+        if abs(residual) <= OUTLIER_DEVIATIONS * math.sqrt(scatter):
+            if not channel.held:
+                correction.held.clear()
+                gain = correction.variance / scatter
+                correction.mean += gain * residual
+                correction.variance = (1 - gain) * correction.variance + DRIFT_VARIANCE
+            return False
+        correction.held = [*correction.held[-AGREEING_RUNS:], residual]
+        jump, chosen = _consensus(correction.held, channel.noise)
+        if chosen:
+            correction.mean += jump
+            correction.variance = channel.noise.variance / len(chosen)
+            correction.held.clear()
+            channel.held.clear()
+        return bool(chosen)
+
+    def _correction(self, term: Term) -> Correction:
+        points = self.corrections.setdefault(term.processor, {})
+        return _recent(points, term.point, Correction(POINT_VARIANCE + term.doubt), MAX_POINTS)
+
+    def _predicted(self, term: Term) -> float:
+        correction = self.corrections.get(term.processor, {}).get(term.point)
+        return term.expected * math.exp(self.scales.mean(term.processor) + (correction.mean if correction else 0.0))
+
+    def _residual(self, observation: Observation) -> float:
+        return math.log(observation.measured / sum(map(self._predicted, observation.terms)))
+
+    def _scatter(self, channel: Channel, observation: Observation) -> float:
+        """The variance of a measurement around the true scale."""
+        if len(observation.terms) == 1:
+            return channel.noise.variance + self._correction(observation.terms[0]).variance
+        total = sum(term.expected for term in observation.terms)
+        return channel.noise.variance + sum(term.doubt * (term.expected / total) ** 2 for term in observation.terms)
+
+
+def _consensus(residuals: Sequence[float], noise: Noise) -> tuple[float, list[int]]:
+    """The mean and the positions of the outliers that agree with the newest; no positions if they are too few."""
+    for middle in sorted(residuals, key=lambda residual: abs(residual - statistics.median(residuals)))[:2]:
+        reach = min(abs(middle), max(3 * math.sqrt(noise.variance), abs(middle) / 3))
+        chosen = [at for at, residual in enumerate(residuals) if abs(residual - middle) < reach]
+        if len(chosen) >= AGREEING_RUNS and chosen[-1] == len(residuals) - 1:
+            return statistics.fmean(residuals[at] for at in chosen), chosen
+    return 0.0, []
+
+
+def _recent(entries: dict[str, T], key: str, new: T, most: int) -> T:
+    """The entry for `key`, moved to the end. Past `most` entries, the one that was used longest ago goes."""
+    entries[key] = entries.pop(key, new)
+    if len(entries) > most:
+        del entries[next(iter(entries))]
+    return entries[key]

@@ -1,0 +1,10 @@
+"""Reported runs in the daemon. The database is the queue, so a run that was acknowledged outlives a crash.
+
+config     the `learning` section of the configuration
+service    the RPCs
+intake     checking and storing a report
+teaching   learning from one stored run, in one transaction
+lookup     a run's energy, from Prometheus or Slurm's accounting
+workers    the two threads that do those, and waiting for them
+summaries  what has been learned, for callers and for Prometheus
+"""

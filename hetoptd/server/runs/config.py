@@ -1,0 +1,51 @@
+"""The `learning` section of the configuration file. docs/learning.md describes the keys."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hetopt.meters.prometheus import Prometheus
+from hetopt.units import parse_percentage
+from hetoptd.learning.state import Policy
+from hetoptd.server.config_types import Count, FilePath, Seconds, Section
+
+
+class PrometheusEnergy(Section):
+    url: str
+    selector: str
+    unit: str
+    wrap: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    period_s: Seconds | None = None
+    token_file: FilePath | None = None
+    ca_file: FilePath | None = None
+
+    def meter(self) -> Prometheus:
+        return Prometheus(**self.model_dump(exclude={"period_s"}), update_s=self.period_s or 0.0)
+
+    @model_validator(mode="after")
+    def _reads_one_node(self) -> Self:
+        if self.meter().for_node("a") == self.meter().for_node("b"):
+            raise ValueError('the selector must name the node in a label, like power_watts{node="{node}"}')
+        return self
+
+
+class LearningConfig(Section):
+    tolerance: Annotated[float, Field(gt=0, le=1), BeforeValidator(lambda v: parse_percentage(str(v)))] = (
+        Policy.tolerance
+    )
+    stale_after_runs: Count = Policy.stale_after_runs
+    runs_kept: Annotated[Count, Field(le=100_000)] = 5_000
+    ranks_kept: Count = 1_000_000
+    prometheus: PrometheusEnergy | None = None
+    slurm_accounting: bool = False
+    energy_wait_s: Seconds = 600.0
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(self.tolerance, self.stale_after_runs)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.prometheus and self.slurm_accounting:
+            raise ValueError("energy comes from prometheus or from slurm_accounting; remove one")
+        return self

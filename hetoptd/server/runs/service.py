@@ -1,0 +1,89 @@
+"""The Runs service."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hetopt.errors import BadInput, NotFound
+from hetopt.runs import RunRecord
+from hetopt.v1 import runs_pb2 as pb
+from hetopt.wire.run_records import plain, run_of
+from hetoptd.server.core import Core
+from hetoptd.server.logs import log
+from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.runs.intake import receive
+from hetoptd.server.runs.summaries import Counters, readings, summarise
+from hetoptd.server.runs.workers import Workers
+from hetoptd.store.runs import StoredRun
+
+DEFAULT_LIMIT = 20
+
+
+class RunsService(Service):
+    DESCRIPTOR = pb.DESCRIPTOR.services_by_name["Runs"]
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._runs = core.store.runs
+        self._workers = Workers(core, Counters(core))
+        core.metrics.read_at_scrape(lambda: readings(core))
+
+    def methods(self) -> dict[str, Method]:
+        return {
+            "ReportRun": Method("report", self._report),
+            "ListRuns": Method("plan", self._list),
+            "GetLearning": Method("plan", lambda request, _: self._learning(request.app)),
+            "SetLearning": Method("administer", self._set_learning),
+        }
+
+    def start(self) -> None:
+        self._workers.start()
+
+    def stop(self) -> None:
+        self._workers.stop()
+
+    def _report(self, request: pb.ReportRunRequest, context: Context) -> pb.ReportRunResponse:
+        stored = receive(self.core, run_of(request.run), context.caller.name)
+        self._workers.wake()
+        records = self._settled([stored], context) if request.wait else []
+        return pb.ReportRunResponse(record=pb.RunRecord(**plain(records[0] if records else stored.record)))
+
+    def _list(self, request: pb.ListRunsRequest, context: Context) -> pb.ListRunsResponse:
+        self.core.catalog.current(request.app)
+        if request.limit < 0:
+            raise BadInput(f"the limit must be 1 or more, not {request.limit}")
+        if not request.run_id:
+            found = self._runs.newest(request.app, request.limit or DEFAULT_LIMIT)
+        elif stored := self._runs.find(request.app, request.run_id):
+            found = [stored]
+        else:
+            raise NotFound(f"{request.app!r} has no run {request.run_id[:80]!r}; hetopt runs shows those that are kept")
+        records = self._settled(found, context) if request.wait else [stored.record for stored in found]
+        if request.run_id:
+            records = [replace(record, ranks=self._runs.ranks(found[0].key)) for record in records]
+        return pb.ListRunsResponse(records=[pb.RunRecord(**plain(record)) for record in records])
+
+    def _settled(self, runs: Sequence[StoredRun], context: Context) -> list[RunRecord]:
+        """Wait until nothing more is to come of these runs, and return the records of those that are still kept."""
+        unsettled = [stored.key for stored in runs]
+
+        def done() -> bool:
+            while unsettled and not self._workers.is_due(unsettled[-1]):
+                unsettled.pop()
+            return not unsettled
+
+        self._workers.wait_until(done, context.check)
+        return [now.record for stored in runs if (now := self._runs.get(stored.key))]
+
+    def _set_learning(self, request: pb.SetLearningRequest, context: Context) -> pb.Learning:
+        self.core.catalog.current(request.app)
+        switches = {
+            name: getattr(request, name) if request.HasField(name) else None for name in ("frozen", "independent_ranks")
+        }
+        self.core.store.learning.set_switches(request.app, **switches)
+        log("info", "learning_set", traceback=False, app=request.app, author=context.caller.name, **switches)
+        return self._learning(request.app)
+
+    def _learning(self, app: str) -> pb.Learning:
+        if (learning := summarise(self.core, app)) is None:
+            raise NotFound(f"the application {app!r} has just been removed; upload its profiles again")
+        return pb.Learning(**plain(learning))

@@ -1,0 +1,142 @@
+"""The threads that work through stored runs. Looking up energy has its own, so that a slow server delays no times."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from hetopt.errors import Unavailable
+from hetoptd.server.core import Core
+from hetoptd.server.logs import log
+from hetoptd.server.runs.lookup import Found, look_up
+from hetoptd.server.runs.summaries import Counters
+from hetoptd.server.runs.teaching import Teacher
+from hetoptd.store.runs import StoredRun
+
+# Each waiter holds one of the daemon's threads, and plans must still find one.
+MAX_WAITERS = 16
+_CHECK_EVERY_S = 0.1
+_RETRY_S = 1.0
+_LONGEST_RETRY_S = 30.0
+
+
+class Workers:
+    def __init__(self, core: Core, counters: Counters) -> None:
+        self._core = core
+        self._runs = core.store.runs
+        self._counters = counters
+        self._teacher = Teacher(core)
+        self._stopping = threading.Event()
+        self._pending, self._awaiting = threading.Event(), threading.Event()
+        self._progress = threading.Condition()
+        self._waiters = threading.BoundedSemaphore(MAX_WAITERS)
+        self._busy: list[int] = []
+        self._retry_at: dict[int, float] = {}
+        self._threads = [
+            threading.Thread(target=self._loop, args=(self._pending, self._learn_pending), name="learning"),
+            threading.Thread(target=self._loop, args=(self._awaiting, self._look_up_due), name="energy"),
+        ]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        for event in (self._stopping, self._pending, self._awaiting):
+            event.set()
+        for thread in self._threads:
+            thread.join()
+
+    def wake(self) -> None:
+        self._pending.set()
+
+    def is_due(self, key: int) -> bool:
+        """Whether more is to come of a run. Its record is stored a moment before its revision is served."""
+        stored = self._runs.get(key)
+        queued = stored is not None and (stored.record.status == "pending" or stored.record.awaiting_energy)
+        return queued or key in self._busy
+
+    def wait_until(self, done: Callable[[], bool], check: Callable[[], None]) -> None:
+        """`check` raises once the caller has left."""
+        if done():
+            return
+        if not self._waiters.acquire(blocking=False):
+            raise Unavailable(f"{MAX_WAITERS} callers wait for learning already; the run is stored, so ask again later")
+        try:
+            with self._progress:
+                while not done():
+                    check()
+                    self._progress.wait(_CHECK_EVERY_S)
+        finally:
+            self._waiters.release()
+
+    def _loop(self, woken: threading.Event, work: Callable[[], float | None]) -> None:
+        """`work` returns the seconds until it has more to do, if it knows of any."""
+        while True:
+            woken.clear()
+            if self._stopping.is_set():
+                return
+            try:
+                pause_s = work()
+            except Exception as error:
+                # Most likely a full disk. The runs stay queued.
+                log("error", "learning_paused", traceback=not isinstance(error, Unavailable), error=str(error))
+                self._stopping.wait(5 * _RETRY_S)
+            else:
+                woken.wait(pause_s)
+
+    def _learn_pending(self) -> None:
+        while not self._stopping.is_set() and (stored := self._runs.next_pending()):
+            self._guarded(self._teach, stored)
+
+    def _look_up_due(self) -> float | None:
+        awaiting = self._runs.awaiting_energy()
+        self._retry_at = {stored.key: self._retry_at.get(stored.key, 0.0) for stored in awaiting}
+        for stored in awaiting:
+            if self._retry_at[stored.key] <= time.monotonic() and not self._stopping.is_set():
+                self._guarded(self._look_up, stored)
+        return max(0.0, min(self._retry_at.values()) - time.monotonic()) if awaiting else None
+
+    def _look_up(self, stored: StoredRun) -> None:
+        config = self._core.config.learning
+        if (run := self._teacher.run_of(stored)) is None:
+            return
+        found = look_up(run, config, self._stopping.is_set)
+        self._runs.put_nodes(stored.key, found.nodes)
+        waited_s = time.time() - stored.completed_at
+        if self._stopping.is_set():
+            return
+        if found.worth_retrying and waited_s < config.energy_wait_s:
+            self._retry_at[stored.key] = time.monotonic() + min(max(_RETRY_S, waited_s / 4), _LONGEST_RETRY_S)
+            return
+        self._counters.lookups.labels("missing" if found.problem else "found").inc()
+        if found.problem:
+            log("warning", "energy_not_found", app=run.app, run_id=run.run_id, error=found.problem)
+        self._teach(stored, found)
+
+    def _teach(self, stored: StoredRun, found: Found | None = None) -> None:
+        self._busy.append(stored.key)
+        try:
+            record = self._teacher.teach(stored.key, found)
+            if record and record.awaiting_energy:
+                self._awaiting.set()
+            elif record:
+                self._counters.count(record)
+        finally:
+            self._busy.remove(stored.key)
+
+    def _guarded(self, action: Callable[[StoredRun], None], stored: StoredRun) -> None:
+        """A run that meets a bug is set aside, or it would hold up all that come after it, restart after restart."""
+        try:
+            action(stored)
+        except Unavailable:
+            raise
+        except Exception:
+            record = stored.record
+            log("error", "learning_failed", traceback=True, app=record.app, run_id=record.run_id)
+            note = "the daemon could not learn from this run, which is a bug; its log has the details"
+            record = replace(record, status="skipped", awaiting_energy=False, note=note)
+            self._runs.update(stored.key, record)
+            self._counters.count(record)
+        with self._progress:
+            self._progress.notify_all()

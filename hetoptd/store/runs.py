@@ -1,0 +1,173 @@
+"""Reported runs. A rank is a row, so that a run of many parts costs no more than one that comes whole."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from hetopt.runs import NodeResult, RankRecord, RankResult, Run, RunRecord
+from hetoptd.store.database import Database
+
+T = TypeVar("T")
+
+_RECORD = tuple(field.name for field in fields(RunRecord) if field.name != "ranks")
+_RANK = tuple(field.name for field in fields(RankResult))
+_RANK_RECORD = tuple(field.name for field in fields(RankRecord))
+_NODE = tuple(field.name for field in fields(NodeResult))
+_FLAGS = ("awaiting_energy", "failed", "exclusive")
+# Windows that overlap by less than this part of one of them are neighbours with clocks that differ.
+_OVERLAP = 0.01
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    key: int
+    """Never used again, even after the application was removed."""
+    record: RunRecord
+    completed_at: float
+
+
+def _build(kind: type[T], names: Sequence[str], row: Iterable[Any]) -> T:
+    return kind(**{name: bool(value) if name in _FLAGS else value for name, value in zip(names, row, strict=True)})
+
+
+def _insert(table: str, names: Sequence[str], verb: str = "INSERT") -> str:
+    return f"{verb} INTO {table} ({', '.join(names)}) VALUES ({', '.join(f':{name}' for name in names)})"
+
+
+class RunStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def create(self, record: RunRecord) -> int:
+        """Add a run with no ranks yet, and return its key."""
+        row = vars(record) | {"independent_ranks": True, "slurm_step": "", "completed_at": record.received_at}
+        with self._database.transaction() as sql:
+            query = _insert("runs", (*_RECORD, "independent_ranks", "slurm_step", "completed_at"))
+            return sql.execute(query, row).lastrowid or 0
+
+    def add_part(self, key: int, part: Run, ranks: Sequence[RankResult], now: float) -> None:
+        """Add `ranks`, which are those of `part` that are new. The last of them makes the run pending."""
+        with self._database.transaction() as sql:
+            sql.executemany(_insert("run_ranks", ("run", *_RANK)), (vars(rank) | {"run": key} for rank in ranks))
+            sql.execute(
+                """UPDATE runs SET ranks_reported = ranks_reported + :count, completed_at = :now,
+                       status = CASE WHEN ranks_reported + :count = rank_count THEN 'pending' ELSE status END,
+                       independent_ranks = independent_ranks AND :independent_ranks,
+                       slurm_step = coalesce(nullif(slurm_step, ''), :slurm_step)
+                   WHERE id = :key""",
+                vars(part) | {"key": key, "count": len(ranks), "now": now},
+            )
+
+    def put_nodes(self, key: int, nodes: Iterable[NodeResult]) -> None:
+        """Nothing happens if the run is gone."""
+        with self._database.transaction() as sql:
+            if self.get(key):
+                query = _insert("run_nodes", ("run", *_NODE), "REPLACE")
+                sql.executemany(query, (vars(node) | {"run": key} for node in nodes))
+
+    def update(self, key: int, record: RunRecord) -> None:
+        """Store the record, with the predictions of any ranks that it has."""
+        with self._database.transaction() as sql:
+            columns = ", ".join(f"{name} = :{name}" for name in _RECORD if name not in ("app", "run_id"))
+            sql.execute(f"UPDATE runs SET {columns} WHERE id = :key", vars(record) | {"key": key})
+            sql.executemany(
+                "UPDATE run_ranks SET predicted_time_s = ?, predicted_energy_j = ? WHERE run = ? AND rank = ?",
+                ((rank.predicted_time_s, rank.predicted_energy_j, key, rank.rank) for rank in record.ranks),
+            )
+
+    def prune(self, app: str, *, max_runs: int, max_ranks: int) -> bool:
+        """Drop the oldest runs, but no pending one and not the newest. Return whether the rest is within the limits."""
+        with self._database.transaction() as sql:
+            totals = "SELECT count(*), total(ranks_reported), max(id) FROM runs WHERE app = ?"
+            runs, ranks, newest = sql.execute(totals, (app,)).fetchone()
+            oldest = """SELECT id, ranks_reported FROM runs WHERE app = ? AND status != 'pending' AND id < ?
+                        ORDER BY id LIMIT 1"""
+            while runs > max_runs or ranks > max_ranks:
+                if (row := sql.execute(oldest, (app, newest)).fetchone()) is None:
+                    return False
+                sql.execute("DELETE FROM runs WHERE id = ?", row[:1])
+                runs, ranks = runs - 1, ranks - row[1]
+        return True
+
+    def get(self, key: int) -> StoredRun | None:
+        return next(iter(self._select("id = ?", key)), None)
+
+    def find(self, app: str, run_id: str) -> StoredRun | None:
+        return next(iter(self._select("app = ? AND run_id = ?", app, run_id)), None)
+
+    def newest(self, app: str, limit: int) -> list[StoredRun]:
+        return self._select("app = ? ORDER BY id DESC LIMIT ?", app, limit)
+
+    def next_pending(self) -> StoredRun | None:
+        return next(iter(self._select("status = 'pending' ORDER BY completed_at LIMIT 1")), None)
+
+    def awaiting_energy(self) -> list[StoredRun]:
+        return self._select("awaiting_energy ORDER BY id")
+
+    def compared(self, app: str, since_revision: int, limit: int) -> list[RunRecord]:
+        """The newest runs that are whole, did not fail, and were planned on that revision or a later one."""
+        condition = "app = ? AND revision >= ? AND status IN ('learned', 'held', 'skipped') ORDER BY id DESC LIMIT ?"
+        return [stored.record for stored in self._select(condition, app, since_revision, limit)]
+
+    def last_learned_at(self, app: str) -> float:
+        """0 if no run that taught anything is kept."""
+        found = self._select("app = ? AND status = 'learned' ORDER BY id DESC LIMIT 1", app)
+        return found[0].completed_at if found else 0.0
+
+    def count_pending(self, app: str) -> int:
+        with self._database.reading() as sql:
+            query = "SELECT count(*) FROM runs INDEXED BY runs_pending WHERE status = 'pending' AND app = ?"
+            return int(sql.execute(query, (app,)).fetchone()[0])
+
+    def known_of(self, key: int, part: Run) -> tuple[dict[int, RankResult], dict[str, NodeResult]]:
+        """Those ranks and nodes of `part` that are stored."""
+        among = "IN (SELECT value FROM json_each(?))"
+        numbers, names = [rank.rank for rank in part.ranks], [node.name for node in part.nodes]
+        ranks = self._rows(RankResult, _RANK, f"run_ranks WHERE run = ? AND rank {among}", key, json.dumps(numbers))
+        nodes = self._rows(NodeResult, _NODE, f"run_nodes WHERE run = ? AND name {among}", key, json.dumps(names))
+        return {rank.rank: rank for rank in ranks}, {node.name: node for node in nodes}
+
+    def ranks(self, key: int) -> tuple[RankRecord, ...]:
+        return self._rows(RankRecord, _RANK_RECORD, "run_ranks WHERE run = ? ORDER BY rank", key)
+
+    def whole(self, stored: StoredRun) -> Run | None:
+        """All its parts together, unless it has just been dropped."""
+        with self._database.reading() as sql:
+            row = sql.execute("SELECT independent_ranks, slurm_step FROM runs WHERE id = ?", (stored.key,)).fetchone()
+            if row is None:
+                return None
+            ranks = self._rows(RankResult, _RANK, "run_ranks WHERE run = ? ORDER BY rank", stored.key)
+            nodes = self._rows(NodeResult, _NODE, "run_nodes WHERE run = ?", stored.key)
+        return Run(
+            app=stored.record.app,
+            run_id=stored.record.run_id,
+            revision=stored.record.revision,
+            ranks=ranks,
+            nodes=nodes,
+            independent_ranks=bool(row[0]),
+            slurm_step=row[1],
+        )
+
+    def shared_nodes(self, key: int) -> set[str]:
+        """The run's nodes on which another run, of any application, worked at the same time."""
+        with self._database.reading() as sql:
+            rows = sql.execute(
+                """SELECT name FROM run_nodes AS own WHERE run = :key AND name != '' AND EXISTS (
+                       SELECT 1 FROM run_nodes WHERE name = own.name AND run != :key
+                       AND started_at + duration_s > own.started_at + own.duration_s * :overlap
+                       AND started_at < own.started_at + own.duration_s * (1 - :overlap))""",
+                {"key": key, "overlap": _OVERLAP},
+            )
+            return {name for (name,) in rows}
+
+    def _select(self, condition: str, *values: object) -> list[StoredRun]:
+        with self._database.reading() as sql:
+            query = f"SELECT id, completed_at, {', '.join(_RECORD)} FROM runs WHERE {condition}"
+            rows = sql.execute(query, values).fetchall()
+        return [StoredRun(key, _build(RunRecord, _RECORD, rest), completed_at) for key, completed_at, *rest in rows]
+
+    def _rows(self, kind: type[T], names: Sequence[str], source: str, *values: object) -> tuple[T, ...]:
+        with self._database.reading() as sql:
+            rows = sql.execute(f"SELECT {', '.join(names)} FROM {source}", values).fetchall()
+        return tuple(_build(kind, names, row) for row in rows)
