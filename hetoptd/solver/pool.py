@@ -12,8 +12,6 @@ from hetoptd.profiles.model import Floats, Ints, Profile
 # Energies within this relative distance are equal.
 TOLERANCE = 1e-9
 MAX_CAPACITY = 10**18
-# Keeps every sum and product of the search finite.
-MAX_VALUE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,6 @@ class Pool:
                 f"the processors' largest sizes add up to more than the limit of {MAX_CAPACITY:.0e};"
                 " count the work in larger units"
             )
-        if not max(pool.times_s.max(), pool.energies_j.max()) <= MAX_VALUE:
-            raise LimitExceeded(f"a time or energy is above the limit of {MAX_VALUE:g}; use seconds and joules")
         return pool
 
     @property

@@ -1,0 +1,60 @@
+"""Solves one instance with HiGHS or CP-SAT, at zero gap, and prints the result as JSON.
+
+It runs in an environment of its own, since OR-Tools pins a protobuf that gRPC's stubs refuse. The model is the compact
+one: an integer per kind and point counts the copies that run it. Only the solve is timed, not building the model.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+
+def highs(starts, counts, sizes, energies, size, cap_s):
+    import highspy
+
+    model, columns = highspy.Highs(), np.arange(len(sizes), dtype=np.int32)
+    for option, value in {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": cap_s}.items():
+        model.setOptionValue(option, value)
+    model.addVars(len(sizes), np.zeros(len(sizes)), np.repeat(counts, np.diff(starts)).astype(float))
+    model.changeColsCost(len(sizes), columns, energies)
+    model.changeColsIntegrality(len(sizes), columns, np.ones(len(sizes), dtype=np.uint8))
+    model.addRows(len(counts), np.zeros(len(counts)), counts, len(sizes), starts[:-1], columns, np.ones(len(sizes)))
+    model.addRow(size, size, len(sizes), columns, sizes)
+    yield
+    model.run()
+    yield (
+        np.rint(model.getSolution().col_value) if model.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+    )
+
+
+def cpsat(starts, counts, sizes, energies, size, cap_s):
+    from ortools.sat.python import cp_model
+
+    model, copies = cp_model.CpModel(), []
+    for count, points in zip(counts.tolist(), np.diff(starts).tolist(), strict=True):
+        own = [model.new_int_var(0, count, "") for _ in range(points)]
+        model.add(cp_model.LinearExpr.sum(own) <= count)
+        copies += own
+    model.add(cp_model.LinearExpr.weighted_sum(copies, sizes.tolist()) == size)
+    model.minimize(cp_model.LinearExpr.weighted_sum(copies, energies.tolist()))
+    solver = cp_model.CpSolver()
+    solver.parameters.relative_gap_limit = solver.parameters.absolute_gap_limit = 0
+    solver.parameters.max_time_in_seconds = cap_s
+    yield
+    yield np.array(solver.response_proto.solution) if solver.solve(model) == cp_model.OPTIMAL else None
+
+
+if __name__ == "__main__":
+    peer, path, size, cap_s = sys.argv[1:]
+    data = dict(np.load(path))
+    steps = {"HiGHS": highs, "CP-SAT": cpsat}[peer](**data, size=int(size), cap_s=float(cap_s))
+    next(steps)
+    print("built", flush=True)
+    start = time.perf_counter()
+    solution = next(steps)
+    seconds = time.perf_counter() - start
+    if solution is not None:
+        assert solution @ data["sizes"] == int(size)
+    print(json.dumps({"seconds": seconds, "energy_j": None if solution is None else solution @ data["energies"]}))
