@@ -1,0 +1,1 @@
+"""The folder of hetopt.h, for a compiler's -I: `python -m hetopt.include` prints it."""

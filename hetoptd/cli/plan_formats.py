@@ -1,0 +1,118 @@
+"""`hetopt plan --format`: a plan as Slurm's job arguments, or as shell variables."""
+
+import argparse
+import math
+import shlex
+from collections.abc import Iterable
+from itertools import compress, groupby
+
+from hetopt.errors import BadInput
+from hetopt.goal import GOAL_OPTIONS
+from hetopt.results import Plan
+from hetopt.units import parse_duration, parse_percentage
+from hetoptd.cli.connection import connect
+from hetoptd.cli.frame import typed
+from hetoptd.cli.source import goal_of, plan_of
+
+# The prediction is for the kernel, so the time limit also allows for starting and ending the job.
+_START_UP_S = 60
+
+
+def add_format_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output for scripts")
+    group.add_argument("--format", choices=("slurm", "env"), help="print Slurm's job arguments, or shell variables")
+    group.add_argument(
+        "--time-margin",
+        type=typed(_margin),
+        default=(0.2, 0.0),
+        metavar="MARGIN",
+        help="what Slurm's time limit adds to the prediction, such as 50%% or 10m, besides a minute (default: 20%%)",
+    )
+    group.add_argument("--no-plugin", action="store_true", help="leave the --hetopt-* options out of --format slurm")
+
+
+def _margin(text: str) -> tuple[float, float]:
+    """A fraction and seconds."""
+    return (parse_percentage(text), 0.0) if "%" in text else (0.0, parse_duration(text))
+
+
+def print_formatted(args: argparse.Namespace, plan: Plan) -> None:
+    if args.format == "slurm":
+        print(shlex.join(_job_arguments(args, plan)))
+    else:
+        print("\n".join(f"HETOPT_{name}={shlex.quote(str(value))}" for name, value in _variables(plan).items()))
+
+
+def _variables(plan: Plan) -> dict[str, object]:
+    return {
+        "SIZE": plan.size,
+        "RANKS": len(plan.shares),
+        "PROCESSORS": _processor_list(plan.processors),
+        "SHARES": " ".join(map(str, plan.shares)),
+        "OFFSETS": " ".join(map(str, plan.offsets)),
+        **{f"SETTING_{rank}": setting for rank, setting in enumerate(plan.settings)},
+        "TIME_S": plan.time_s,
+        "DYNAMIC_ENERGY_J": plan.dynamic_energy_j,
+        "TOTAL_ENERGY_J": plan.total_energy_j,
+        **{flag.upper(): int(getattr(plan, flag)) for flag in ("estimated", "modelled", "proved")},
+        "REVISION": plan.revision or "",
+    }
+
+
+def _processor_list(names: Iterable[str]) -> str:
+    """The form that --processors takes."""
+    runs = ((name, len(list(copies))) for name, copies in groupby(names))
+    return ",".join(name if count == 1 and ":" not in name else f"{name}:{count}" for name, count in runs)
+
+
+def _job_arguments(args: argparse.Namespace, plan: Plan) -> list[str]:
+    busy = list(compress(plan.processors, plan.shares))
+    words = [f"--ntasks={len(busy)}", f"--time={_time_limit(plan.time_s, *args.time_margin)}"]
+    static_power_w = args.static_power
+    if args.nodes is not None:
+        with connect(args) as client:
+            nodes = client.inventory(args.nodes)
+        hosts = [node.name for node in nodes for _, count in node.processors for _ in range(count)]
+        if len(hosts) != len(plan.shares):
+            raise BadInput("the inventory changed while planning; ask again")
+        words += _placement(list(compress(hosts, plan.shares)))
+        if static_power_w is None:
+            static_power_w = sum(node.static_power_w for node in nodes)
+    if args.app is None or args.no_plugin:
+        return words
+    options = {"app": args.app, "size": plan.size, "processors": _processor_list(busy), **_goal(args)}
+    options |= {"static-power": static_power_w or None, "step": args.step}
+    words += [f"--hetopt-{name}={value}" for name, value in options.items() if value is not None]
+    return words + ["--hetopt-exact"] * args.exact
+
+
+def _time_limit(time_s: float, fraction: float, seconds: float) -> str:
+    """Slurm counts whole minutes."""
+    hours, minutes = divmod(math.ceil((time_s * (1 + fraction) + seconds + _START_UP_S) / 60), 60)
+    days, hours = divmod(hours, 24)
+    return f"{f'{days}-' if days else ''}{hours:02}:{minutes:02}:00"
+
+
+def _placement(hosts: list[str]) -> list[str]:
+    """`hosts` has an entry per task. Only an arbitrary distribution keeps both their order and their counts."""
+    return [f"--nodelist={','.join(hosts)}", "--distribution=arbitrary"]
+
+
+def _goal(args: argparse.Namespace) -> dict[str, object]:
+    """The job is planned again on fewer processors, where "within 5% of the best" would mean something else."""
+    goal = goal_of(args)
+    options: dict[str, object] = {name: getattr(args, name.replace("-", "_")) for name in GOAL_OPTIONS}
+    if goal.max_slowdown is None and goal.max_extra_energy is None:
+        return options
+
+    def best(objective: str) -> Plan:
+        no_goal = {name.replace("-", "_"): None for name in GOAL_OPTIONS}
+        return plan_of(argparse.Namespace(**vars(args) | no_goal | {"minimize": objective}))
+
+    time_s, energy_j = goal.max_time_s, goal.max_energy_j
+    if goal.max_slowdown is not None:
+        time_s = min(best("time").time_s * (1 + goal.max_slowdown), math.inf if time_s is None else time_s)
+    if goal.max_extra_energy is not None:
+        limit_j = best("energy").total_energy_j * (1 + goal.max_extra_energy)
+        energy_j = min(limit_j, math.inf if energy_j is None else energy_j)
+    return {"minimize": goal.objective, "max-time": time_s, "max-energy": energy_j}

@@ -1,0 +1,142 @@
+"""`hetopt run`: from the options to a launch. `hetopt_launch` does the launching."""
+
+import argparse
+import os
+import shlex
+
+from hetopt.address import default_server
+from hetopt.errors import BadInput, Unavailable
+from hetopt.printable import printable
+from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, FALLBACKS, Assignment, count_of
+from hetopt_launch.launch import Launch
+from hetopt_launch.launcher import RANK_COMMAND, Launcher
+from hetopt_launch.local import run_here
+from hetopt_launch.placement import allocated_nodes, host_names, processor_counts
+from hetopt_launch.reporting import Destination
+from hetoptd.cli.answers import warn_if_unproved
+from hetoptd.cli.connection import client_options, connect
+from hetoptd.cli.frame import typed
+from hetoptd.cli.output import add_json_option, print_json, warn
+from hetoptd.cli.source import add_goal_options, add_size_options, add_source_options, goal_of, plan_of
+
+EXAMPLE = "hetopt run --profiles examples/paper.csv --size 4 --max-time 3 -- echo {processor} {offset} {share}"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_source_options(parser)
+    add_size_options(parser)
+    add_goal_options(parser)
+    group = parser.add_argument_group("launching")
+    group.add_argument(
+        "--launcher",
+        type=typed(_words),
+        metavar="COMMAND",
+        help='mpirun, mpiexec or srun, with its flags: "mpirun --oversubscribe" (default: start the ranks here)',
+    )
+    group.add_argument(
+        "--rank-command",
+        type=typed(_words),
+        default=RANK_COMMAND,
+        metavar="COMMAND",
+        help="where hetopt-rank is on the other hosts (default: in the same place as here)",
+    )
+    group.add_argument(
+        "--fallback",
+        choices=FALLBACKS,
+        default="fail",
+        help=f"if the daemon is down, or silent for --timeout ({DEFAULT_TIMEOUT_S:g}s here): fail, or split evenly",
+    )
+    group.add_argument("--no-report", action="store_true", help="do not report the run to the daemon")
+    group.add_argument("--dry-run", action="store_true", help="show what would start, and start nothing")
+    add_json_option(parser)
+    parser.add_argument(
+        "program",
+        nargs="+",
+        metavar="PROGRAM",
+        help="after --, with its arguments; {share}, {offset}, {processor} and {setting} are replaced",
+    )
+
+
+def _words(text: str) -> list[str]:
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise BadInput(f"{error} in {text!r}; quote its words as in a shell") from None
+    if not words:
+        raise BadInput("the command is empty; give one such as mpirun")
+    return words
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.json and not args.dry_run:
+        raise BadInput("the output of a run is the program's own; add --dry-run, or leave out --json")
+    if args.app is not None and args.timeout is None:
+        args.timeout = DEFAULT_TIMEOUT_S
+    goal = goal_of(args)
+    launcher = args.launcher and Launcher(args.launcher, args.rank_command)
+    nodes: dict[str, int] = {}
+    try:
+        nodes = _inventory(args)
+        args.nodes = ",".join(nodes) or args.nodes
+        plan = plan_of(args)
+        warn_if_unproved(plan, goal.objective)
+        assignment = Assignment(plan.to_json())
+    except Unavailable as error:
+        assignment = _even_split(args, launcher, nodes, error)
+
+    name = os.urandom(12).hex()
+    options = client_options(args) | {"server": args.server or default_server()}
+    destination = None if args.app is None or args.no_report else Destination(args.app, name, options)
+    launch = Launch(name, assignment, args.program, nodes, destination)
+    launcher = launcher or _default_launcher(args, nodes)
+    if args.dry_run:
+        _show(args, launch, launcher)
+        return 0
+    return launcher.run(launch) if launcher else run_here(launch)
+
+
+def _inventory(args: argparse.Namespace) -> dict[str, int]:
+    """How many processors each node has, if they are to come from the inventory."""
+    hosts = args.nodes or allocated_nodes()
+    if args.app is None or args.processors or not hosts:
+        return {}
+    with connect(args) as client:
+        return processor_counts(client, hosts)
+
+
+def _even_split(
+    args: argparse.Namespace, launcher: Launcher | None, nodes: dict[str, int], error: Unavailable
+) -> Assignment:
+    if args.fallback != "even":
+        raise error
+    counts = (count_of(args.processors), launcher and launcher.rank_count, sum(nodes.values()))
+    if not (count := next(filter(None, counts), int(os.environ.get("SLURM_NTASKS") or 0))):
+        raise Unavailable(f"{error}; an even split needs the number of ranks, so give --processors")
+    warn(f"{error}; running on an even split, which may miss the budget")
+    return Assignment.even(args.size, count, args.processors)
+
+
+def _default_launcher(args: argparse.Namespace, nodes: dict[str, int]) -> Launcher | None:
+    """The processors of other nodes cannot be started here."""
+    if allocated_nodes() and nodes.keys() - host_names():
+        return Launcher(["srun"], args.rank_command)
+    if len(nodes) > 1:
+        raise BadInput(f"the plan is for {len(nodes)} nodes; add --launcher mpirun or --launcher srun to reach them")
+    return None
+
+
+def _show(args: argparse.Namespace, launch: Launch, launcher: Launcher | None) -> None:
+    assignment = launch.assignment
+    outer = launcher.describe(launch) if launcher else None
+    ranks = [
+        (assignment.variables(rank), assignment.command(rank, launch.program)) for rank in range(assignment.rank_count)
+    ]
+    if args.json:
+        listed = [{"env": variables, "command": command} for variables, command in ranks]
+        print_json({"plan": assignment.document, "launcher": outer, "ranks": listed})
+        return
+    if outer:
+        print(printable(shlex.join(outer)))
+    for variables, command in ranks:
+        settings = " ".join(f"{name}={shlex.quote(value)}" for name, value in variables.items())
+        print(printable(f"{'  ' if outer else ''}{settings} {shlex.join(command)}"))

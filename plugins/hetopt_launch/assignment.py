@@ -1,0 +1,82 @@
+"""A plan as its ranks see it: their variables, their arguments and the plan file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from hetopt.errors import BadInput
+from hetopt.request import Processors
+
+FALLBACKS = ("fail", "even")
+# How long a launch waits for the daemon, unless told otherwise.
+DEFAULT_TIMEOUT_S = 5.0
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`document` is the plan's JSON form. That of an even split has `"fallback": "even"` and no predictions."""
+
+    document: dict[str, Any]
+
+    @classmethod
+    def even(cls, size: int, rank_count: int, processors: Processors = ()) -> "Assignment":
+        """Shares that differ by at most one. Without `processors`, their names are empty."""
+        each, more = divmod(size, rank_count)
+        shares = [each + (rank < more) for rank in range(rank_count)]
+        blanks = [""] * rank_count
+        sizes = {"size": size, "planned_size": size, "shares": shares}
+        return cls(sizes | {"processors": names_of(processors) or blanks, "settings": blanks, "fallback": "even"})
+
+    @property
+    def rank_count(self) -> int:
+        return len(self.document["shares"])
+
+    @property
+    def planned(self) -> bool:
+        return "fallback" not in self.document
+
+    @cached_property
+    def _offsets(self) -> list[int]:
+        return list(accumulate(self.document["shares"], initial=0))
+
+    def placed(self, ranks: Sequence[int]) -> "Assignment":
+        """Give the plan's first processor to rank `ranks[0]`, and so on. Offsets follow the new order."""
+        order = sorted(range(len(ranks)), key=ranks.__getitem__)
+        columns = {name: values for name, values in self.document.items() if isinstance(values, list)}
+        return Assignment(self.document | {name: [values[at] for at in order] for name, values in columns.items()})
+
+    def variables(self, rank: int) -> dict[str, str]:
+        """`HETOPT_RANK` comes first: the SPANK plugin finds a rank's variables by it."""
+        return {
+            "HETOPT_RANK": str(rank),
+            "HETOPT_PROCESSOR": self.document["processors"][rank],
+            "HETOPT_SHARE": str(self.document["shares"][rank]),
+            "HETOPT_OFFSET": str(self._offsets[rank]),
+            "HETOPT_SETTING": self.document["settings"][rank],
+            "HETOPT_SIZE": str(self.document["size"]),
+        }
+
+    def command(self, rank: int, words: Sequence[str]) -> list[str]:
+        """Replace `{share}` and the like in one pass, so that a name with braces in it stays as it is."""
+        variables = self.variables(rank)
+        placeholder = re.compile(r"\{(share|offset|processor|setting)\}")
+        return [placeholder.sub(lambda match: variables[f"HETOPT_{match[1].upper()}"], word) for word in words]
+
+
+def names_of(processors: Processors) -> list[str]:
+    return [name for name, count in processors for _ in range(count)]
+
+
+def count_of(processors: Processors) -> int:
+    return sum(count for _, count in processors)
+
+
+def check_rank_count(ranks: int, processors: int) -> None:
+    if ranks != processors:
+        raise BadInput(
+            f"the launch has {ranks} rank(s) but the plan has {processors} processor(s); "
+            f"start {processors} rank(s), or list {ranks} processor(s)"
+        )

@@ -1,0 +1,54 @@
+"""Matching a launch's ranks to the processors that the inventory lists for its nodes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from hetopt.errors import BadInput
+from hetopt_launch.assignment import count_of
+
+if TYPE_CHECKING:
+    from hetopt import Client
+
+# How many ranks or processors each node has, in the order of the node list.
+Counts: TypeAlias = Mapping[str, int]
+
+
+def processor_counts(client: Client, nodes: str, timeout_s: float | None = None) -> dict[str, int]:
+    """What the inventory lists for a host list; nothing if the daemon has no inventory at all."""
+    try:
+        return {node.name: count_of(node.processors) for node in client.inventory(nodes, timeout_s=timeout_s)}
+    except BadInput:
+        if client.status(timeout_s=timeout_s).nodes:
+            raise
+        return {}
+
+
+def check_counts(ranks: Counts, processors: Counts) -> None:
+    for node in {**processors, **ranks}:
+        if ranks.get(node, 0) != processors.get(node, 0):
+            raise BadInput(
+                f"node {node} gets {ranks.get(node, 0)} rank(s) but has {processors.get(node, 0)} processor(s) in the "
+                "inventory; start one rank per processor on each node, or list the processors in rank order"
+            )
+
+
+def host_names() -> list[str]:
+    """What this host may be called: its short name, its full name, and Slurm's name for it."""
+    full = os.uname().nodename
+    return [full.partition(".")[0], full, *os.environ.get("SLURMD_NODENAME", "").split()]
+
+
+def known_name(names: Sequence[str], known: Collection[str]) -> str:
+    return next((name for name in names if name in known), names[0])
+
+
+def this_node(known: Collection[str]) -> str:
+    return known_name(host_names(), known)
+
+
+def allocated_nodes() -> str | None:
+    """The host list of the Slurm allocation that this process is in."""
+    return os.environ.get("SLURM_JOB_NODELIST")

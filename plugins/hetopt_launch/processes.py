@@ -1,0 +1,126 @@
+"""Starting programs, passing signals on to them, and getting their exit status."""
+
+import os
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from hetopt.errors import HetoptError
+
+_PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
+# After one rank fails, the others get this long to end by themselves, and as long again after SIGTERM.
+GRACE_S = 5.0
+
+
+class CannotStart(HetoptError):
+    """The exit statuses are a shell's."""
+
+    def __init__(self, program: str, error: OSError) -> None:
+        super().__init__(f"cannot run {program}: {error.strerror}; check its path, and that it is executable")
+        self.exit_status = 127 if isinstance(error, FileNotFoundError) else 126
+
+
+class Ending(NamedTuple):
+    child: int
+    """Counted in the order of starting."""
+    status: int
+    """128 + N after signal N."""
+    started_at: float
+    wall_time_s: float
+
+
+class Children:
+    """While this is entered, signals are for the children and do not end this process.
+
+    Children stay in this process group, so what a terminal or launcher sends to the group reaches them directly. It
+    must not be passed on as well: to srun and mpirun a second Ctrl-C means something else than the first.
+    """
+
+    def __init__(self, *, whole_tree: bool, reaches_group: Callable[[int], bool] = lambda sender: sender == 0) -> None:
+        """`whole_tree` signals the children's descendants too. `reaches_group` judges by the sender's pid."""
+        self._whole_tree = whole_tree
+        self._reaches_group = reaches_group
+        self._running: dict[int, tuple[subprocess.Popen[bytes], int, float, float]] = {}
+        self._endings: list[Ending] = []
+        self._caught: list[int] = []
+
+    def __enter__(self) -> Self:
+        # What nohup made this process ignore stays ignored, for the children too.
+        self._signals = [number for number in _PASSED_ON if signal.getsignal(number) is not signal.SIG_IGN]
+        self._handlers = [signal.signal(number, lambda got, _: self._caught.append(got)) for number in self._signals]
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._running:
+            self._send(signal.SIGKILL)
+            self.wait()
+        for number, handler in zip(self._signals, self._handlers, strict=True):
+            signal.signal(number, handler)
+
+    def start(self, words: Sequence[str], env: Mapping[str, str], *, reads_input: bool = True) -> None:
+        stdin = None if reads_input else subprocess.DEVNULL
+        clocks = time.time(), time.monotonic()
+        try:
+            # MPICH hands its ranks an open socket.
+            process = subprocess.Popen(words, env=env, stdin=stdin, close_fds=False)
+        except OSError as error:
+            raise CannotStart(words[0], error) from None
+        self._running[process.pid] = (process, len(self._running) + len(self._endings), *clocks)
+        self._reap()
+
+    def wait(self) -> list[Ending]:
+        """Return how they all ended, the earliest first."""
+        awaited = {*self._signals, signal.SIGCHLD}
+        escalation = [signal.SIGTERM, signal.SIGKILL]
+        deadline = None
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
+        try:
+            while self._reap():
+                while self._caught:
+                    self._send(self._caught.pop(0))
+                if deadline is None and any(ending.status for ending in self._endings):
+                    deadline = time.monotonic() + GRACE_S
+                if deadline is not None and escalation and time.monotonic() > deadline:
+                    self._send(escalation.pop(0))
+                    deadline += GRACE_S
+                # The timeout is for a signal that went to another thread, such as one of gRPC's.
+                got = signal.sigtimedwait(awaited, 0.25)
+                if got and got.si_signo in self._signals and not self._reaches_group(got.si_pid):
+                    self._send(got.si_signo)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        return self._endings
+
+    def _reap(self) -> bool:
+        """Note the children that have ended, and return whether any still runs."""
+        while self._running and (ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)):
+            if ended.si_pid not in self._running:
+                os.waitpid(ended.si_pid, 0)  # One inherited from the shell that this process replaced.
+                continue
+            process, index, started_at, clock = self._running.pop(ended.si_pid)
+            code = process.wait()
+            self._endings.append(Ending(index, code if code >= 0 else 128 - code, started_at, time.monotonic() - clock))
+        return bool(self._running)
+
+    def _send(self, number: int) -> None:
+        for pid in _with_descendants(self._running) if self._whole_tree else self._running:
+            with suppress(ProcessLookupError, PermissionError):
+                os.kill(pid, number)
+
+
+def _with_descendants(pids: Iterable[int]) -> list[int]:
+    children = defaultdict(list)
+    for folder in Path("/proc").iterdir():
+        if folder.name.isdecimal():
+            with suppress(OSError, IndexError):
+                parent = int((folder / "stat").read_bytes().rpartition(b")")[2].split()[1])
+                children[parent].append(int(folder.name))
+    tree = list(pids)
+    for pid in tree:
+        tree.extend(children[pid])
+    return tree

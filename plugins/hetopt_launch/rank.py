@@ -1,0 +1,87 @@
+"""`hetopt-rank`, which `hetopt run --launcher` starts once per rank. It is not meant to be run by hand.
+
+It gives the program its share, and waits for it in order to report the run and remove its files.
+With `--where NAME`, it only prints its rank and the names of its host.
+"""
+
+import os
+import sys
+import time
+
+from hetopt.errors import BadInput
+from hetopt_launch.assignment import Assignment, check_rank_count
+from hetopt_launch.launch import Launch
+from hetopt_launch.messages import AlreadySaid, exit_status
+from hetopt_launch.parcel import unpack
+from hetopt_launch.placement import check_counts, host_names, this_node
+from hetopt_launch.processes import Children
+from hetopt_launch.reporting import Outcome, outcome_of, report
+from hetopt_launch.seat import Seat, find_seat
+from hetopt_launch.workspace import SharedWorkspace
+
+# A launcher ends all ranks when one fails, so those that fail in silence give rank 0 time to say why.
+_SILENT_WAIT_S = 2
+
+
+def main() -> int:
+    return exit_status(lambda: _run(sys.argv[1:]))
+
+
+def _run(words: list[str]) -> int:
+    if len(words) == 2 and words[0] == "--where":
+        os.write(1, f"{words[1]} {find_seat().rank} {' '.join(host_names())}\n".encode())
+        return 0
+    launch, seat = unpack(words), find_seat()
+    _check(launch, seat)
+    # Ranks that do not know how many share their node cannot tell who is last, so each keeps to itself.
+    workspace = SharedWorkspace(launch.name if seat.local_count else f"{launch.name}-{seat.rank}")
+    outcome, status = None, 1
+    with Children(whole_tree=True, reaches_group=lambda sender: sender in (0, os.getppid())) as children:
+        try:
+            assignment = workspace.join(os.getpid(), lambda: _placed(launch, seat))
+            env = os.environ | workspace.variables(assignment, seat.rank)
+            children.start(assignment.command(seat.rank, launch.program), env)
+            [(_, status, *times)] = children.wait()
+            if launch.destination:
+                outcome = outcome_of(workspace, seat.rank, status != 0, *times)
+        finally:
+            # After a failure the launcher may kill the other ranks, so the report cannot wait for the last.
+            notes = _leave(workspace, seat, outcome)
+        if launch.destination:
+            node = seat.step.node if seat.step else this_node(launch.nodes)
+            report(launch.destination, assignment, node, [Outcome(*note) for note in notes], seat.step)
+    return status
+
+
+def _check(launch: Launch, seat: Seat) -> None:
+    planned = launch.assignment.rank_count
+    try:
+        if seat.step and launch.nodes:
+            check_counts(seat.step.task_counts, launch.nodes)
+        check_rank_count(seat.rank_count or max(planned, seat.rank + 1), planned)
+    except BadInput as error:
+        if seat.rank == 0 or seat.rank_count is None:
+            raise
+        time.sleep(_SILENT_WAIT_S)
+        raise AlreadySaid(error.exit_status) from None
+
+
+def _placed(launch: Launch, seat: Seat) -> Assignment:
+    """Under srun, the plan is still in the order of the nodes."""
+    if not (seat.step and launch.nodes):
+        return launch.assignment
+    layout = seat.step.layout()
+    seat.step.check_own_ranks(layout[seat.step.node])
+    return launch.assignment.placed([rank for node in launch.nodes for rank in layout[node]])
+
+
+def _leave(workspace: SharedWorkspace, seat: Seat, outcome: Outcome | None) -> list[Outcome]:
+    try:
+        urgent = outcome is not None and outcome.failed
+        return workspace.leave(seat.rank, seat.local_count or 1, outcome, urgent=urgent)
+    except (OSError, ValueError):  # A full disk loses the report, not the job.
+        return []
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,94 @@
+"""Telling the daemon what one node's ranks did. Nothing here can fail a job.
+
+A rank's kernel time comes only from its result file. Its wall time, which includes waiting for other ranks, goes in a
+field of its own, which the daemon does not learn from unless the application's ranks are declared independent.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hetopt.errors import BadInput
+from hetopt.result_file import KernelResult, read_result
+from hetopt_launch.assignment import Assignment
+from hetopt_launch.messages import warn
+from hetopt_launch.step import Step, job_has_whole_node
+from hetopt_launch.workspace import Workspace
+
+
+class Outcome(NamedTuple):
+    rank: int
+    failed: bool
+    started_at: float
+    wall_time_s: float
+    time_s: float | None
+    energy_j: float | None
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a launch's reports go. `client_options` are the keywords of `Client`."""
+
+    app: str
+    run_id: str
+    client_options: Mapping[str, Any]
+
+
+def outcome_of(workspace: Workspace, rank: int, failed: bool, started_at: float, wall_time_s: float) -> Outcome:
+    try:
+        kernel = read_result(workspace.result_file(rank))
+    except (BadInput, OSError) as error:
+        warn(f"rank {rank} is reported without its kernel's time: {error}")
+        kernel = KernelResult()
+    return Outcome(rank, failed, started_at, wall_time_s, kernel.time_s, kernel.energy_j)
+
+
+def report(
+    destination: Destination, assignment: Assignment, node: str, outcomes: Sequence[Outcome], step: Step | None = None
+) -> None:
+    """An even split has no plan to compare with, so it is not reported."""
+    if not (outcomes and assignment.planned):
+        return
+    try:
+        _send(destination, assignment, node, outcomes, step)
+    except Exception as error:  # The job's status is the program's, whatever goes wrong here.
+        warn(f"run {destination.run_id} was not reported from {node}: {error}")
+
+
+def _send(
+    destination: Destination, assignment: Assignment, node: str, outcomes: Sequence[Outcome], step: Step | None
+) -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    from hetopt import Client
+    from hetopt.runs import NodeResult, RankResult, Run
+
+    plan = assignment.document
+    ranks = tuple(
+        RankResult(
+            rank=outcome.rank,
+            processor=plan["processors"][outcome.rank],
+            share=plan["shares"][outcome.rank],
+            setting=plan["settings"][outcome.rank],
+            time_s=outcome.time_s,
+            energy_j=outcome.energy_j,
+            wall_time_s=outcome.wall_time_s,
+            failed=outcome.failed,
+            node=node,
+        )
+        for outcome in outcomes
+    )
+    start = min(outcome.started_at for outcome in outcomes)
+    duration_s = max(outcome.started_at - start + outcome.wall_time_s for outcome in outcomes)
+    run = Run(
+        app=destination.app,
+        run_id=destination.run_id,
+        ranks=ranks,
+        rank_count=assignment.rank_count,
+        nodes=(NodeResult(name=node, started_at=start, duration_s=duration_s, exclusive=job_has_whole_node(node)),),
+        revision=plan["revision"],
+        # The accounting of a heterogeneous job has a record per component, and none for the whole step.
+        slurm_step=step.name if step and not step.component_jobs else "",
+    )
+    with Client(**destination.client_options) as client:
+        client.report(run)

@@ -1,0 +1,87 @@
+"""`hetopt-slurm`, which the SPANK plugin runs as the job's user. It is not meant to be run by hand.
+
+    hetopt-slurm check|plan|finish WORKSPACE KIND:NAME=VALUE...
+
+`check` judges the options at submission, `plan` fills the workspace, and `finish` reports the run. The kinds are
+`site` (plugstack arguments), `job` (the user's options), `plan` (its exit status) and `task` (how one ended).
+"""
+
+import gc
+import os
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+
+from hetopt.errors import BadInput, HetoptError, Infeasible
+from hetopt_launch.hook_options import HookOptions
+from hetopt_launch.messages import exit_status
+from hetopt_launch.step import Step
+from hetopt_launch.step_plan import plan_step, said_once
+from hetopt_launch.workspace import Workspace
+
+# Time for the other nodes to fail by themselves, and for srun to show why.
+_CANCEL_AFTER_S = 3
+
+
+def main() -> None:
+    # Every task waits for this process, so it skips both garbage collection and the interpreter's shutdown.
+    gc.disable()
+    os._exit(exit_status(lambda: _run(sys.argv[1:])))
+
+
+def _run(words: list[str]) -> int:
+    if len(words) < 2 or words[0] not in ("check", "plan", "finish"):
+        raise BadInput("hetopt-slurm is run by the SPANK plugin; use srun --hetopt-app=NAME --hetopt-size=N")
+    action, workspace = words[0], Workspace(Path(words[1]))
+    given: dict[str, dict[str, str]] = defaultdict(dict)
+    for word in words[2:]:
+        kind, _, setting = word.partition(":")
+        name, equals, value = setting.partition("=")
+        given[kind][name] = value if equals else "yes"
+
+    def options() -> HookOptions:
+        return HookOptions(given["job"], given["site"], lambda name: f"--hetopt-{name}")
+
+    if action == "check":
+        options()
+    elif (step := Step.current()) is None:
+        raise HetoptError("Slurm did not describe this job step; start it with srun")
+    elif action == "plan":
+        with said_once(step):
+            _plan(step, options(), workspace)
+    elif status := int(given["plan"]["status"]):
+        _end_other_nodes(step, status)
+    else:
+        _report(step, options(), workspace, given["task"])
+    return 0
+
+
+def _plan(step: Step, options: HookOptions, workspace: Workspace) -> None:
+    assignment, own_ranks = plan_step(step, options)
+    workspace.save(assignment)
+    ranks = range(assignment.rank_count) if own_ranks is None else own_ranks
+    entries = (f"{name}={value}\0" for rank in ranks for name, value in workspace.variables(assignment, rank).items())
+    (workspace.path / "ranks").write_text("".join(entries))
+
+
+def _end_other_nodes(step: Step, status: int) -> None:
+    """If only this node failed, the other nodes' ranks would wait for its ranks until the time limit."""
+    if len(step.task_counts) > 1 and status not in (BadInput.exit_status, Infeasible.exit_status):
+        time.sleep(_CANCEL_AFTER_S)
+        step.cancel()
+
+
+def _report(step: Step, options: HookOptions, workspace: Workspace, tasks: dict[str, str]) -> None:
+    from hetopt_launch.reporting import Destination, outcome_of, report
+
+    if not options.reports:
+        return
+    outcomes = []
+    for task, ending in tasks.items():
+        wait_status, started_us, wall_us = map(int, ending.split(","))
+        if (note := workspace.path / f"task-{task}").exists():
+            rank = int(note.read_text())
+            outcomes.append(outcome_of(workspace, rank, wait_status != 0, started_us / 1e6, wall_us / 1e6))
+    destination = Destination(options.workload()[0], step.key, options.client_options | {"retry": True})
+    report(destination, workspace.load(), step.node, outcomes, step)

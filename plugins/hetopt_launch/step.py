@@ -1,0 +1,134 @@
+"""A Slurm job step, as its variables and Slurm's own commands describe it."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+
+from hetopt.errors import HetoptError
+from hetopt.hostlist import expand
+
+# The batch script, the extern step and salloc's shell have ids above this one.
+_LAST_ORDINARY_STEP = 0xFFFFFFF0
+_COMMAND_TIMEOUT_S = 8
+
+
+@dataclass(frozen=True)
+class Step:
+    """In a heterogeneous job, every component sees the leader's ids and the nodes of all."""
+
+    job_id: str
+    step_id: str
+    key: str
+    """The same on every node of this step, and on no other."""
+    nodes: str
+    task_counts: Mapping[str, int]
+    node: str
+    component_jobs: tuple[str, ...]
+    """Empty unless the job is heterogeneous."""
+    in_blocks: bool
+    """Each node has consecutive ranks."""
+
+    @classmethod
+    def current(cls) -> "Step | None":
+        """None outside a step that srun started."""
+        env = os.environ
+        step_id = env.get("SLURM_STEP_ID", "")
+        if not (step_id.isdecimal() and int(step_id) <= _LAST_ORDINARY_STEP and "SLURM_STEP_TASKS_PER_NODE" in env):
+            return None
+        job_id, nodes = env["SLURM_JOB_ID"], env["SLURM_STEP_NODELIST"]
+        cluster = re.sub(r"[^\w.-]", "_", env.get("SLURM_CLUSTER_NAME", "slurm"))
+        restarts = env.get("SLURM_RESTART_COUNT", "0")
+        key = f"{cluster}.{job_id}.{step_id}" + ("" if restarts == "0" else f".restart{restarts}")
+        # An arbitrary layout names a node once per task.
+        names = list(dict.fromkeys(expand(nodes)))
+        counts = parse_task_counts(env["SLURM_STEP_TASKS_PER_NODE"])
+        if len(names) != len(counts):
+            raise HetoptError(f"the components of step {job_id}.{step_id} share a node; give each its own nodes")
+        groups = (re.fullmatch(r"SLURM_JOB_ID_(?:HET|PACK)_GROUP_\d+", name) for name in env)
+        jobs = tuple(sorted({env[match[0]] for match in groups if match}, key=int))
+        blocks = env.get("SLURM_DISTRIBUTION", "block").startswith(("block", "*")) and not jobs
+        tasks = dict(zip(names, counts, strict=True))
+        return cls(job_id, step_id, key, nodes, tasks, env["SLURMD_NODENAME"], jobs, blocks or len(names) == 1)
+
+    @property
+    def name(self) -> str:
+        return f"{self.job_id}.{self.step_id}"
+
+    @property
+    def task_count(self) -> int:
+        return sum(self.task_counts.values())
+
+    @property
+    def on_first_node(self) -> bool:
+        return self.node == next(iter(self.task_counts))
+
+    def layout(self) -> dict[str, list[int]]:
+        """Each node's ranks. Only the controller knows them unless they come in blocks."""
+        if self.in_blocks:
+            starts = accumulate(self.task_counts.values(), initial=0)
+            spans = zip(self.task_counts.items(), starts, strict=False)
+            return {node: list(range(start, start + count)) for (node, count), start in spans}
+        jobs = self.component_jobs or (self.job_id,)
+        listing = "".join(slurm_output("sattach", "--layout", f"{job}.{self.step_id}") for job in jobs)
+        layout = parse_layout(listing, self.task_counts)
+        if {node: len(ranks) for node, ranks in layout.items()} != self.task_counts:
+            raise HetoptError(
+                f"{self.node}: sattach --layout {self.name} did not tell where the ranks are; "
+                "put Slurm's commands on PATH, or list the processors in rank order"
+            )
+        return layout
+
+    def check_own_ranks(self, expected: list[int] | None) -> None:
+        """Hold a layout against this node's own ranks, which Slurm tells only to its tasks."""
+        if expected is not None and expected != sorted(map(int, os.environ["SLURM_GTIDS"].split(","))):
+            raise HetoptError(f"{self.node}: the ranks are not where Slurm said; list the processors in rank order")
+
+    def cancel(self) -> None:
+        for job in self.component_jobs or (self.job_id,):
+            slurm_output("scancel", "--signal=KILL", f"{job}.{self.step_id}")
+
+
+def parse_task_counts(text: str) -> list[int]:
+    """`2(x3),1` is 2, 2, 2, 1."""
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", text)
+    return [int(count) for count, repeats in runs for _ in range(int(repeats or 1))]
+
+
+def parse_layout(listing: str, nodes: Iterable[str]) -> dict[str, list[int]]:
+    """Read `sattach --layout`. Each component counts its tasks from 0, and its ranks follow the previous one's."""
+    tasks = dict(re.findall(r"Node \d+ \((\S+)\), \d+ task\(s\):([ \d]*)", listing))
+    layout: dict[str, list[int]] = {}
+    first, seen = 0, set[int]()
+    for node in nodes:
+        ids = sorted(map(int, tasks.get(node, "").split()))
+        if seen.intersection(ids):
+            first, seen = first + len(seen), set()
+        seen.update(ids)
+        layout[node] = [first + task for task in ids]
+    return layout
+
+
+def job_has_whole_node(node: str) -> bool:
+    """Whether Slurm keeps other jobs off this node, as it does under --exclusive."""
+    if not (job := os.environ.get("SLURM_JOB_ID")):
+        return False
+    sharing = slurm_output("squeue", "--noheader", "--states=all", f"--jobs={job}", f"--nodelist={node}", "--format=%h")
+    return set(sharing.split()) == {"NO"}
+
+
+def slurm_output(*words: str) -> str:
+    """What one of Slurm's commands prints; nothing if it is missing, fails or hangs."""
+    import subprocess
+
+    # Users' defaults, such as SQUEUE_PARTITION, would change the answer.
+    env = {name: value for name, value in os.environ.items() if name.startswith(("SLURM_", "LD_LIBRARY_PATH"))}
+    env["PATH"] = f"{os.environ.get('PATH', os.defpath)}:/usr/local/bin:{os.defpath}"
+    try:
+        done = subprocess.run(
+            words, env=env, stdin=subprocess.DEVNULL, capture_output=True, timeout=_COMMAND_TIMEOUT_S, check=True
+        )
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return done.stdout.decode(errors="replace")

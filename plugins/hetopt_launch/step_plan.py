@@ -1,0 +1,89 @@
+"""One node's part in planning a job step. Every node asks with the step's key, and so gets the same plan."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hetopt.errors import BadInput, DeadlineExceeded, HetoptError, Infeasible, Unavailable
+from hetopt_launch.assignment import Assignment, check_rank_count, count_of
+from hetopt_launch.hook_options import HookOptions
+from hetopt_launch.messages import AlreadySaid, warn
+from hetopt_launch.placement import check_counts, processor_counts
+from hetopt_launch.step import Step
+
+
+@contextmanager
+def said_once(step: Step) -> Iterator[None]:
+    """Every node finds the same fault with a request, so only the first says it."""
+    try:
+        yield
+    except (BadInput, Infeasible) as error:
+        if step.on_first_node:
+            raise
+        raise AlreadySaid(error.exit_status) from None
+
+
+def plan_step(step: Step, options: HookOptions) -> tuple[Assignment, list[int] | None]:
+    """Return the plan in rank order, and the ranks that it takes this node to have, if that matters to it."""
+    _, size = options.workload()
+    if options.processors:
+        check_rank_count(step.task_count, count_of(options.processors))
+    try:
+        assignment, by_node = _ask(step, options)
+    except Unavailable as error:
+        _agree_to_fall_back(step, options, str(error))
+        return Assignment.even(size, step.task_count, options.processors), None
+    check_rank_count(step.task_count, assignment.rank_count)
+    if not by_node:
+        return assignment, None
+    layout = step.layout()
+    return assignment.placed([rank for ranks in layout.values() for rank in ranks]), layout[step.node]
+
+
+def _ask(step: Step, options: HookOptions) -> tuple[Assignment, bool]:
+    """The plan, and whether its processors are the inventory's, node by node."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    from hetopt import Client
+
+    try:
+        client = Client(retry=True, **options.client_options)
+    except BadInput as error:
+        raise HetoptError(f"{step.node}: {error}") from None
+    app, size = options.workload()
+    deadline = time.monotonic() + options.timeout_s
+    nodes = None
+    try:
+        if not options.processors and (counts := processor_counts(client, ",".join(step.task_counts))):
+            check_counts(step.task_counts, counts)
+            nodes = list(counts)
+        plan = client.plan(
+            app,
+            size,
+            options.goal,
+            processors=options.processors,
+            nodes=nodes,
+            key=step.key,
+            timeout_s=max(deadline - time.monotonic(), 0),
+            **options.keywords,
+        )
+    except DeadlineExceeded:
+        raise Unavailable(f"the daemon at {client.server} did not answer within {options.timeout_s:g} s") from None
+    return Assignment(plan.to_json()), nodes is not None
+
+
+def _agree_to_fall_back(step: Step, options: HookOptions, cause: str) -> None:
+    from hetopt_launch.agreement import all_nodes_fall_back
+
+    if not options.falls_back:
+        remedy = f"ask its operator, or allow an even split with {options.spell('fallback')}=even"
+        raise Unavailable(f"{step.node}: {cause}; {remedy}")
+    shared = Path(options.shared_dir or os.environ.get("SLURM_SUBMIT_DIR", "/"))
+    if len(step.task_counts) > 1 and not all_nodes_fall_back(step, shared, max(options.timeout_s, 5)):
+        raise Unavailable(
+            f"{step.node}: {cause}, and not all nodes agreed in {shared} on an even split; "
+            "launch again, from a folder that every node can write to"
+        )
+    if step.on_first_node:
+        warn(f"{cause}; running on an even split, which may miss the budget")

@@ -1,0 +1,50 @@
+"""`hetopt-task-prolog`: what the SPANK plugin does, from `HETOPT_*` variables, for sites that allow no plugin.
+
+Slurm runs it before each task, as the user, and takes the `export` lines that it prints. As the TaskEpilog, with
+`--epilog`, it removes the launch's files. Slurm tells an epilog no exit status, so it reports no run.
+"""
+
+import os
+import sys
+
+from hetopt.errors import BadInput
+from hetopt_launch.assignment import Assignment
+from hetopt_launch.hook_options import JOB_OPTIONS, SITE_OPTIONS, HookOptions
+from hetopt_launch.messages import exit_status
+from hetopt_launch.step import Step
+from hetopt_launch.step_plan import plan_step, said_once
+from hetopt_launch.workspace import SharedWorkspace
+
+
+def main() -> int:
+    return exit_status(lambda: _run(sys.argv[1:]))
+
+
+def _variable(option: str) -> str:
+    return f"HETOPT_{option.upper().replace('-', '_')}"
+
+
+def _run(words: list[str]) -> int:
+    if words not in ([], ["--epilog"]):
+        raise BadInput("hetopt-task-prolog is run by Slurm, as TaskProlog, or with --epilog as TaskEpilog")
+    if not os.environ.get("HETOPT_APP") or (step := Step.current()) is None:
+        return 0
+    workspace, rank = SharedWorkspace(step.key), int(os.environ["SLURM_PROCID"])
+    if words:
+        workspace.leave(rank, step.task_counts[step.node])
+        return 0
+
+    assignment = workspace.join(int(os.environ["SLURM_TASK_PID"]), lambda: _plan(step))
+    variables = workspace.variables(assignment, rank)
+    if not all(value.isprintable() for value in variables.values()):
+        raise BadInput(f"a variable of rank {rank} has a control character, which TaskProlog cannot pass; rename it")
+    print("".join(f"export {name}={value}\n" for name, value in variables.items()), end="")
+    return 0
+
+
+def _plan(step: Step) -> Assignment:
+    given = {name: os.environ.get(_variable(name), "") for name in (*JOB_OPTIONS, *SITE_OPTIONS)}
+    with said_once(step):
+        assignment, own_ranks = plan_step(step, HookOptions(given, {}, _variable))
+    step.check_own_ranks(own_ranks)
+    return assignment

@@ -1,0 +1,127 @@
+"""A launch's files on one node, in a folder that only its user can enter."""
+
+import fcntl
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from hetopt.errors import HetoptError
+from hetopt_launch.assignment import Assignment
+from hetopt_launch.messages import AlreadySaid
+
+# A folder that nobody has used for this long was left by a launch that was killed.
+_ABANDONED_AFTER_S = 60
+
+
+class Workspace:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.plan_file = path / "plan.json"
+
+    def result_file(self, rank: int) -> Path:
+        return self.path / f"result-{rank}"
+
+    def save(self, assignment: Assignment) -> None:
+        self.plan_file.write_text(json.dumps(assignment.document))
+
+    def load(self) -> Assignment:
+        return Assignment(json.loads(self.plan_file.read_text()))
+
+    def variables(self, assignment: Assignment, rank: int) -> dict[str, str]:
+        files = {"HETOPT_PLAN_FILE": str(self.plan_file), "HETOPT_RESULT_FILE": str(self.result_file(rank))}
+        return assignment.variables(rank) | files
+
+
+class SharedWorkspace(Workspace):
+    """One that a node's ranks find by the launch's name. The first prepares it, and the last removes it."""
+
+    def __init__(self, launch: str) -> None:
+        import tempfile
+
+        self._prefix = f"hetopt-{os.getuid()}-{os.uname().nodename}-"
+        super().__init__(Path(tempfile.gettempdir(), self._prefix + launch))
+
+    def join(self, pid: int, prepare: Callable[[], Assignment]) -> Assignment:
+        """Return what `prepare` gave the first rank to come, or fail as it failed. `pid` is the rank's process."""
+        failure = self.path / "failure"
+        with self._locked():
+            (self.path / f"{_process_prefix()}{pid}").touch()
+            if failure.exists():
+                raise AlreadySaid(int(failure.read_text()))
+            if self.plan_file.exists():
+                return self.load()
+            self._remove_abandoned()
+            try:
+                assignment = prepare()
+            except HetoptError as error:
+                failure.write_text(str(error.exit_status))
+                raise
+            self.save(assignment)
+            return assignment
+
+    def leave(self, rank: int, local_count: int, note: Any = None, *, urgent: bool = False) -> list[Any]:
+        """Leave a note. The last rank gets all notes not yet handed out, and so does the first `urgent` one."""
+        with self._locked():
+            (self.path / f"left-{rank}").write_text(json.dumps(note))
+            notes = list(self.path.glob("left-*"))
+            last = len(notes) >= local_count
+            if not (last or (urgent and not (self.path / "urgent").exists())):
+                return []
+            (self.path / "urgent").touch()
+            contents = [json.loads(path.read_text()) for path in notes]
+            for path in notes:
+                path.write_text("null")
+            if last:
+                self.remove()
+            return [content for content in contents if content is not None]
+
+    def remove(self) -> None:
+        remove_folder(self.path)
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        make_private_folder(self.path)
+        with (self.path / "lock").open("a") as lock:
+            fcntl.lockf(lock, fcntl.LOCK_EX)
+            yield
+
+    def _remove_abandoned(self) -> None:
+        for folder in self.path.parent.iterdir():
+            with suppress(OSError):
+                if folder.name.startswith(self._prefix) and _is_private(folder) and _is_abandoned(folder):
+                    remove_folder(folder)
+
+
+def make_private_folder(path: Path) -> None:
+    """Others can guess the name, so one that exists already must be this user's own."""
+    with suppress(FileExistsError):
+        path.mkdir(0o700)
+    if not _is_private(path):
+        raise HetoptError(f"{path} exists and is not this user's private folder; remove it, or launch again")
+
+
+def remove_folder(path: Path) -> None:
+    import shutil
+
+    shutil.rmtree(path, ignore_errors=True)
+
+
+def _is_private(path: Path) -> bool:
+    return not path.is_symlink() and path.stat().st_uid == os.getuid() and not path.stat().st_mode & 0o077
+
+
+def _process_prefix() -> str:
+    """A process id means something only in its own namespace."""
+    return f"process-{Path('/proc/self/ns/pid').stat().st_ino}-"
+
+
+def _is_abandoned(folder: Path) -> bool:
+    prefix = _process_prefix()
+    return time.time() - folder.stat().st_mtime > _ABANDONED_AFTER_S and all(
+        mark.name.startswith(prefix) and not Path("/proc", mark.name.removeprefix(prefix)).exists()
+        for mark in folder.glob("process-*")
+    )

@@ -1,0 +1,73 @@
+#include "options.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define PREFIX "hetopt-"
+#define OPTION(option, value, help) {.name = PREFIX option, .arginfo = value, .usage = help}
+
+static struct spank_option options[] = {
+    OPTION("app", "NAME", "split the work by this application's profiles; empty for no plan"),
+    OPTION("size", "N", "the workload size"),
+    OPTION("processors", "LIST", "in rank order, such as cpu,gpu:4 (default: from the inventory)"),
+    OPTION("minimize", "time|energy|edp", "what to minimise (default: time)"),
+    OPTION("max-time", "TIME", "least energy within 1.5, 90s, 2m or 01:30:00"),
+    OPTION("max-energy", "ENERGY", "fastest within 300, 5kJ or 2Wh"),
+    OPTION("max-slowdown", "PERCENT", "least energy within 5% of the fastest time"),
+    OPTION("max-extra-energy", "PERCENT", "fastest within 5% of the least energy"),
+    OPTION("static-power", "W", "the platform's idle power (default: from the inventory)"),
+    OPTION("step", "K", "interpolate the profiles onto multiples of K"),
+    OPTION("exact", NULL, "refuse a size that no distribution adds up to"),
+    OPTION("fallback", "fail|even", "what to do if the daemon does not answer"),
+    OPTION("no-report", NULL, "do not report this run to the daemon"),
+};
+enum { APP = 0, COUNT = sizeof options / sizeof *options };
+
+static char *values[COUNT];
+
+/* Slurm may call this more than once for an option; the last value counts. */
+static int keep(int index, const char *value, int remote)
+{
+    (void)remote;
+    free(values[index]);
+    values[index] = strdup(options[index].has_arg ? (value ? value : "") : "yes");
+    return ESPANK_SUCCESS;
+}
+
+void options_register(spank_t spank)
+{
+    for (int index = 0; index < COUNT; index++) {
+        options[index].has_arg = options[index].arginfo != NULL;
+        options[index].val = index;
+        options[index].cb = keep;
+        spank_option_register(spank, &options[index]);
+    }
+}
+
+bool options_want_plan(void)
+{
+    if (values[APP])
+        return values[APP][0] != '\0';
+    for (int index = 0; index < COUNT; index++)
+        if (values[index])
+            return true;
+    return false;
+}
+
+void options_add_to(struct words *command, int site_count, char **site)
+{
+    for (int at = 0; at < site_count; at++)
+        words_add(command, "site:%s", site[at]);
+    for (int index = 0; index < COUNT; index++)
+        if (values[index])
+            words_add(command, "job:%s=%s", options[index].name + strlen(PREFIX), values[index]);
+}
+
+const char *site_setting(int site_count, char **site, const char *name, const char *otherwise)
+{
+    size_t length = strlen(name);
+    for (int at = site_count - 1; at >= 0; at--)
+        if (strncmp(site[at], name, length) == 0 && site[at][length] == '=')
+            return site[at] + length + 1;
+    return otherwise;
+}

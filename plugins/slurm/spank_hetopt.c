@@ -1,0 +1,205 @@
+/* Gives each task of a job step its share of the work. See docs/slurm.md.
+ *
+ * On each node the helper `hetopt-slurm` runs as the job's user, once before the tasks start and once after they end.
+ * It works in a private folder, the workspace, which this plugin never opens while it is root.
+ *
+ * Every callback returns success: an error from some of them drains the node. A job is failed by ending its tasks.
+ */
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "helper.h"
+#include "options.h"
+#include "task.h"
+
+SPANK_PLUGIN(hetopt, 1)
+
+/* The batch script, the extern step and salloc's shell have ids above this one. */
+#define LAST_ORDINARY_STEP 0xfffffff0u
+/* The helper bounds its own waits. This catches a stuck one before the 60 s after which Slurm gives up on a step. */
+#define HELPER_LIMIT_S 50.0
+#define REMOVAL_LIMIT_S 5.0
+#define CHECK_LIMIT_S 10.0
+
+static struct {
+    bool planned;
+    struct identity user;
+    struct words environment;
+    char node[256];
+    char workspace[PATH_MAX];
+    struct reply planning;
+    uint32_t task_count;
+    double *started_s;
+    struct words outcomes;
+} step;
+
+static struct words helper_command(const char *action, int site_count, char **site)
+{
+    struct words command = {0};
+    words_add(&command, "%s/hetopt-slurm", site_setting(site_count, site, "bindir", "/usr/local/bin"));
+    words_add(&command, "%s", action);
+    words_add(&command, "%s", step.workspace);
+    options_add_to(&command, site_count, site);
+    return command;
+}
+
+/* mpirun starts its own daemons with srun, and they inherit the options of sbatch. They are not ranks. */
+static bool runs_mpi_daemon(spank_t spank)
+{
+    static const char *const daemons[] = {"orted", "prted", "hydra_pmi_proxy", "hydra_bstrap_proxy"};
+    int count = 0;
+    char **words = NULL;
+    if (spank_get_item(spank, S_JOB_ARGV, &count, &words) != ESPANK_SUCCESS || count < 1)
+        return false;
+    for (size_t at = 0; at < sizeof daemons / sizeof *daemons; at++)
+        if (strcmp(basename(words[0]), daemons[at]) == 0)
+            return true;
+    return false;
+}
+
+/* The job's PYTHONPATH, LD_PRELOAD or proxies would break the helper, so it gets only what describes the step. */
+static void gather_environment(spank_t spank)
+{
+    char **entries = NULL;
+    spank_get_item(spank, S_JOB_ENV, &entries);
+    for (; entries && *entries; entries++)
+        if (strncmp(*entries, "SLURM_", 6) == 0 || strncmp(*entries, "PATH=", 5) == 0)
+            words_add(&step.environment, "%s", *entries);
+    words_add(&step.environment, "SLURMD_NODENAME=%s", step.node);
+    words_add(&step.environment, "PYTHONNOUSERSITE=1");
+    words_add(&step.environment, "PYTHONUTF8=1");
+}
+
+static bool identify_user(spank_t spank)
+{
+    struct identity *user = &step.user;
+    return spank_get_item(spank, S_JOB_UID, &user->uid) == ESPANK_SUCCESS &&
+           spank_get_item(spank, S_JOB_GID, &user->gid) == ESPANK_SUCCESS &&
+           spank_get_item(spank, S_JOB_SUPPLEMENTARY_GIDS, &user->groups, &user->group_count) == ESPANK_SUCCESS &&
+           geteuid() == user->uid;
+}
+
+int slurm_spank_init(spank_t spank, int site_count, char **site)
+{
+    (void)site_count, (void)site;
+    options_register(spank);
+    const char *node = getenv("SLURMD_NODENAME");
+    snprintf(step.node, sizeof step.node, "%s", node ? node : "");
+    return ESPANK_SUCCESS;
+}
+
+/* sbatch and salloc refuse a mistyped option now, not after hours in the queue. */
+int slurm_spank_init_post_opt(spank_t spank, int site_count, char **site)
+{
+    (void)spank;
+    if (spank_context() != S_CTX_ALLOCATOR || !options_want_plan())
+        return ESPANK_SUCCESS;
+    struct words command = helper_command("check", site_count, site);
+    struct words environment = {0};
+    struct reply reply;
+    words_add(&environment, "PYTHONUTF8=1");
+    run_as(NULL, &command, &environment, CHECK_LIMIT_S, &reply);
+    words_free(&command);
+    words_free(&environment);
+    if (reply.status == 2) {
+        fprintf(stderr, "%s\n", reply.text);
+        exit(reply.status);
+    }
+    return ESPANK_SUCCESS;
+}
+
+/* The one place where all components of a heterogeneous job agree on the step, and whose state reaches the tasks. */
+int slurm_spank_user_init(spank_t spank, int site_count, char **site)
+{
+    uint32_t id = UINT32_MAX;
+    spank_get_item(spank, S_JOB_STEPID, &id);
+    if (!options_want_plan() || id > LAST_ORDINARY_STEP || runs_mpi_daemon(spank))
+        return ESPANK_SUCCESS;
+    step.planned = true;
+
+    const char *parent = site_setting(site_count, site, "tmpdir", "/var/tmp");
+    snprintf(step.workspace, sizeof step.workspace, "%s/hetopt.XXXXXX", parent);
+    if (!identify_user(spank) || !mkdtemp(step.workspace)) {
+        step.planning.status = 1;
+        snprintf(step.planning.text, sizeof step.planning.text,
+                 "hetopt: %s: cannot make a folder in %s (%s); ask the site to check tmpdir= in plugstack.conf",
+                 step.node, parent, strerror(errno));
+        step.workspace[0] = '\0';
+        return ESPANK_SUCCESS;
+    }
+    gather_environment(spank);
+    struct words command = helper_command("plan", site_count, site);
+    run_as(&step.user, &command, &step.environment, HELPER_LIMIT_S, &step.planning);
+    words_free(&command);
+    spank_get_item(spank, S_JOB_LOCAL_TASK_COUNT, &step.task_count);
+    step.started_s = calloc(step.task_count, sizeof *step.started_s);
+    return ESPANK_SUCCESS;
+}
+
+int slurm_spank_task_init(spank_t spank, int site_count, char **site)
+{
+    (void)site_count, (void)site;
+    if (step.planned)
+        task_take_share(spank, step.workspace, &step.planning);
+    return ESPANK_SUCCESS;
+}
+
+static bool timed_task(spank_t spank, int *task)
+{
+    return step.started_s && spank_get_item(spank, S_TASK_ID, task) == ESPANK_SUCCESS &&
+           (uint32_t)*task < step.task_count;
+}
+
+int slurm_spank_task_post_fork(spank_t spank, int site_count, char **site)
+{
+    (void)site_count, (void)site;
+    int task;
+    if (timed_task(spank, &task))
+        step.started_s[task] = monotonic_s();
+    return ESPANK_SUCCESS;
+}
+
+int slurm_spank_task_exit(spank_t spank, int site_count, char **site)
+{
+    (void)site_count, (void)site;
+    int task, status = -1;
+    if (!timed_task(spank, &task))
+        return ESPANK_SUCCESS;
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    spank_get_item(spank, S_TASK_EXIT_STATUS, &status);
+    long long wall_us = (long long)((monotonic_s() - step.started_s[task]) * 1e6);
+    long long ended_us = (long long)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+    words_add(&step.outcomes, "task:%d=%d,%lld,%lld", task, status, ended_us - wall_us, wall_us);
+    return ESPANK_SUCCESS;
+}
+
+/* By now srun has the tasks' statuses, so a slow or failed report neither delays nor fails the job. */
+int slurm_spank_exit(spank_t spank, int site_count, char **site)
+{
+    (void)spank;
+    if (!step.workspace[0])
+        return ESPANK_SUCCESS;
+    struct reply reply;
+    struct words command = helper_command("finish", site_count, site);
+    words_add(&command, "plan:status=%d", step.planning.status);
+    for (size_t at = 0; at < step.outcomes.count; at++)
+        words_add(&command, "%s", step.outcomes.items[at]);
+    run_as(&step.user, &command, &step.environment, HELPER_LIMIT_S, &reply);
+    words_free(&command);
+    for (char *rest = reply.text, *line; (line = strsep(&rest, "\n")) && line[0];)
+        slurm_info("hetopt-slurm: %s", line);
+
+    /* As the user, so that a link put in the workspace leads nowhere that the user could not go. */
+    const char *const removal[] = {"/bin/rm", "-rf", "--one-file-system", "--", step.workspace};
+    for (size_t at = 0; at < sizeof removal / sizeof *removal; at++)
+        words_add(&command, "%s", removal[at]);
+    run_as(&step.user, &command, &step.environment, REMOVAL_LIMIT_S, &reply);
+    words_free(&command);
+    return ESPANK_SUCCESS;
+}
