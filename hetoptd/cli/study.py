@@ -175,7 +175,8 @@ def _notes(results: Sequence[SizeResult], about: dict[str, Any]) -> Iterator[str
     if moved := sum(result.planned_size != result.size for result in results):
         yield f"{moved} of the sizes had no distribution, so the next size that works stands in."
     if lacking := [result for result in results if result.no_baseline]:
-        yield f"{len(lacking)} of the sizes have no load-balanced baseline; at {lacking[0].size}, {lacking[0].no_baseline}"
+        first = lacking[0]
+        yield f"{len(lacking)} of the sizes have no load-balanced baseline; at {first.size}, {first.no_baseline}"
     if about["estimated"]:
         yield "Estimated: the profiles have interpolated points."
     if about["modelled"]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -11,10 +11,9 @@ from hetopt.errors import BadInput
 from hetoptd.profiles.header import Column, factor_of
 from hetoptd.profiles.model import RANGES, Floats
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.spreadsheet import unguarded
 
 _SPACES = "'\u2019 \xa0\u2009\u202f_"
-_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", ".nan", "null", "none")
+_MISSING = ("", "-", "na", "n/a", "#n/a", "null", "none")
 _NUMBER = {
     mark: re.compile(
         rf"'?([-+]?)([0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_SPACES}][0-9]{{3}})+)(?:[{mark}]([0-9]*))?"
@@ -46,21 +45,21 @@ def is_number(cell: str) -> bool:
     return any((match := _match(cell, mark)) and not match[5] for mark in ".,")
 
 
-def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> str:
+def decimal_mark(columns: Mapping[Column, Sequence[str]], separator: str) -> str:
     """A point or a comma, from the cells that can be read in one way only, such as 0,5 or 1,234.5.
 
     If all are like 1,234, the separator decides where it can: semicolons go with decimal commas.
     """
-    joined = [(cells, "\n".join(cells)) for cells in columns]
-    used = [mark for mark in ".," if any(mark in text for _, text in joined)]
+    joined = {column: "\n".join(cells) for column, cells in columns.items()}
+    used = [mark for mark in ".," if any(mark in text for text in joined.values())]
     if not used or (used == ["."] and separator != ";"):
         return "."
-    if used == [","] and separator == ";":
+    if used == [","] and separator == ";" and not any("," in joined[c] for c in joined if RANGES[c.field].whole):
         return ","
     proofs: dict[str, tuple[int, str]] = {}
     doubt: tuple[int, str] | None = None
-    for cells, text in joined:
-        for row, cell in enumerate(cells if "." in text or "," in text else ()):
+    for column, text in joined.items():
+        for row, cell in enumerate(columns[column] if "." in text or "," in text else ()):
             if ("." in cell or "," in cell) and (marks := [mark for mark in ".," if _match(cell, mark)]):
                 if len(marks) == 2:
                     doubt = doubt or (row, cell)
@@ -119,9 +118,11 @@ def _plain_numbers(cells: Sequence[str], factor: Decimal, mark: str) -> Floats |
 
 def _number(row: int, cell: str, column: Column, mark: str, optional: bool) -> float:
     label = RANGES[column.field].label
-    if optional and cell.strip().lower() in _MISSING:
+    word = cell.strip().lower()
+    # NaN is how tools write an interval of one sample. In a measurement it is a failure.
+    if (optional and word in _MISSING) or (word in ("nan", ".nan") and column.field.endswith("_ci")):
         return np.nan
-    if not cell.strip():
+    if not word:
         raise BadCell(row, f"the {label} is missing; fill it in or remove the point")
     if match := _match(cell, mark):
         sign, whole, fraction, exponent, unit = match.groups("")
@@ -139,7 +140,7 @@ def parse_text(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\xad]", "", cell))
         cell = re.sub("[\xa0\u2009\u202f]", " ", cell)
-    return unguarded(cell.strip())
+    return cell.strip()
 
 
 def parse_flag(cell: str) -> bool:

@@ -14,6 +14,8 @@ from hetoptd.profiles.names import quoted
 from hetoptd.profiles.sheet import Labels, Remarks, Sheet, new_numbering
 from hetoptd.profiles.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line
 
+_NEVER_LEFT_OFF = ("processor", "size", "time", "energy", "power")
+
 
 def split_table(lines: list[str], shape: Shape, source: str, remarks: Remarks, *, decimal: str | None) -> Sheet:
     """The rows from `shape.start` on. Only blank lines, comments and copies of the header are passed over."""
@@ -39,9 +41,9 @@ def split_regular(lines: list[str], shape: Shape, source: str) -> Sheet | None:
     if not rows or is_blank(rows[-1]):
         return None
     converters: Any = {at: numbering.__getitem__ for at, numbering in numberings.items()}
-    delimiter = None if shape.separator == " " else shape.separator
+    delimiter, quote = (None, None) if shape.separator == " " else (shape.separator, '"')
     try:
-        table = np.loadtxt(rows, types, None, delimiter, converters, ndmin=1, quotechar='"')
+        table = np.loadtxt(rows, types, None, delimiter, converters, ndmin=1, quotechar=quote)
     except ValueError:
         return None
     texts = [text for numbering in numberings.values() for text in numbering]
@@ -77,8 +79,11 @@ def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remark
     cells_in_order: list[str] = []
     numbers: list[int] = []
     comments: list[int] = []
+    too_wide: dict[int, list[str]] = {}
     for number, cells in _records(lines, shape, source, comments):
         if len(cells) != width:
+            if len(cells) > width > needed and shape.separator == ",":
+                too_wide[number] = cells
             if len(cells) < needed or any(cell.strip() for cell in cells[width:]):
                 raise BadInput(f"{source}: line {number}: {_wrong_width(cells, shape)}")
             cells = (cells + [""] * width)[:width]
@@ -87,6 +92,9 @@ def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remark
             continue
         cells_in_order += cells
         numbers.append(number)
+    if 0 < len(too_wide) < len(numbers):
+        # Not a comma that ends every line, so perhaps one within a number, which pushed an empty cell off the end.
+        raise BadInput(f"{source}: line {min(too_wide)}: {_wrong_width(too_wide[min(too_wide)], shape)}")
     if not numbers:
         raise BadInput(f"{source}: line {shape.start}: there are no rows under the header; add one per measurement")
     columns = {column: cells_in_order[at::width] for at, column in shape.layout.items()}
@@ -99,9 +107,6 @@ def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remark
         _ignored(shape),
         shape.separator,
     )
-
-
-_NEVER_LEFT_OFF = ("processor", "size", "time", "energy", "power")
 
 
 def _records(lines: list[str], shape: Shape, source: str, comments: list[int]) -> Iterator[tuple[int, list[str]]]:

@@ -13,9 +13,19 @@ from hetoptd.profiles.names import quoted
 # Each field's own name comes first, and wins over the others if a file has both.
 _NAMES: Mapping[str, tuple[str, ...]] = {
     "processor": ("processor", "device", "processor name", "device name"),
-    "size": ("size", "workload", "workload size", "problem size"),
-    "time": ("time", "runtime", "run time", "execution time", "elapsed", "elapsed time", "duration", "latency"),
-    "energy": ("energy", "dynamic energy"),
+    "size": ("size", "sizes", "workload", "workload size", "problem size"),
+    "time": (
+        "time",
+        "times",
+        "runtime",
+        "run time",
+        "execution time",
+        "elapsed",
+        "elapsed time",
+        "duration",
+        "latency",
+    ),
+    "energy": ("energy", "energies", "dynamic energy"),
     "power": ("power", "dynamic power", "average power", "mean power", "avg power"),
     "setting": ("setting", "settings"),
     "repetitions": ("repetitions",),
@@ -109,7 +119,7 @@ def layout_of(headings: Sequence[str], required: Collection[str]) -> Layout:
     """The used columns by position. Power counts only where there is no energy."""
     found: dict[str, list[tuple[int, Column]]] = {}
     for position, heading in enumerate(headings):
-        if column := recognise(heading):
+        if (column := recognise(heading)) and not _is_minimum(column, headings):
             found.setdefault(column.field, []).append((position, column))
     if "energy" in found:
         found.pop("power", None)
@@ -119,6 +129,13 @@ def layout_of(headings: Sequence[str], required: Collection[str]) -> Layout:
             others = ", ".join(quoted(heading.strip()) for heading in headings[:12])
             raise BadInput(f"the column {wanted} is missing among {others}; add it, or name them with --columns")
     return dict(sorted(_only(field, candidates) for field, candidates in found.items()))
+
+
+def _is_minimum(column: Column, headings: Sequence[str]) -> bool:
+    """Beside time_max or time_s, time_min is not in minutes."""
+    stem = column.heading.lower().removesuffix("min")
+    others = (heading.strip().lower() for heading in headings)
+    return column.unit.lower() == "min" and sum(other.startswith(stem) for other in others) > 1
 
 
 def _only(field: str, candidates: list[tuple[int, Column]]) -> tuple[int, Column]:

@@ -1,5 +1,8 @@
 """What a processor or a setting may be called."""
 
+import unicodedata
+from collections.abc import Iterator, Sequence
+
 from hetopt.errors import BadInput
 
 MAX_NAME_LENGTH = 128
@@ -27,6 +30,15 @@ def check_name(name: str) -> None:
 def check_setting(setting: str) -> None:
     """Refuse a setting that an environment variable or a table could not carry. The empty one is the default."""
     _check_text("setting", setting)
+
+
+def lookalikes(names: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """The index of each name that is an earlier one but for case, spaces or a full stop, and that earlier one."""
+    seen: dict[str, str] = {}
+    for index, name in enumerate(names):
+        earlier = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip("."), name)
+        if earlier != name:
+            yield index, earlier
 
 
 def _check_text(kind: str, text: str) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from hetopt.errors import BadInput
@@ -11,7 +12,7 @@ from hetoptd.profiles.averaging import Grouping, average, group
 from hetoptd.profiles.delimited import split_table
 from hetoptd.profiles.header import parse_columns
 from hetoptd.profiles.model import Profile
-from hetoptd.profiles.names import quoted
+from hetoptd.profiles.names import lookalikes, quoted
 from hetoptd.profiles.rows import Rows, joined, understand
 from hetoptd.profiles.sheet import Remarks, Sheet
 from hetoptd.profiles.sniffing import find_shape
@@ -22,6 +23,7 @@ _FOLDER_COLUMNS = ("size", "time_s", "energy_j")
 _FORMATS = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".csv": "table", ".tsv": "table"}
 _EXTENSIONS = (*_FORMATS, ".txt", ".dat", ".data", ".out", ".log", ".prof", ".profile")
 _NOT_PROFILES = re.compile(r"[.#].*|~\$.*|.*(~|\.bak|\.orig|\.md)|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini")
+_MAX_LOOKALIKES = 5
 _LIKE_A_SETTING = re.compile(r"limit|cap\b|clock|freq|mhz|ghz|threads", re.IGNORECASE)
 
 
@@ -108,6 +110,12 @@ class _Reader:
             raise BadInput("the path of the profiles is empty; name a file or a folder")
         rows = self._folder(Path(path)) if Path(path).is_dir() else self._file(path, in_folder=False)
         self.remarks.notes[:] = dict.fromkeys(self.remarks.notes)
+        for kind, labels in (("processor", rows.processors), ("setting", rows.settings)):
+            for code, other in islice(lookalikes(labels.texts), _MAX_LOOKALIKES):
+                self.remarks.warnings.append(
+                    f"{rows.place(int((labels.codes == code).argmax()))}: {quoted(labels.texts[code])} counts as "
+                    f"another {kind} than {quoted(other)}; if they are one, spell them alike"
+                )
         return rows
 
     def _folder(self, folder: Path) -> Rows:
@@ -160,7 +168,8 @@ def _format_of(content: str) -> str:
     start = re.sub(r"(?m)^\s*#.*", "", content[:10_000]).lstrip()
     if re.match(r'\{\s*"|\[\s*[\[{]', start):
         return "JSON"
-    return "YAML" if re.match(r"---\s|%YAML|- |\{|[^\n,;]+:\s*(\[|\{|\n\s*- |\n +\S[^\n]*:)", start) else "table"
+    opens = re.match(r"---\s|%YAML|- |\{|[^\n,;]+:\s", start)
+    return "YAML" if opens and re.search(r"(?m)^ *- |: +[\[{]|^ +\S.*:", start) else "table"
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:

@@ -11,6 +11,9 @@ from hetoptd.profiles.header import UNITS, Column
 from hetoptd.profiles.model import RANGES, Floats
 from hetoptd.profiles.names import check_name, check_setting, quoted
 from hetoptd.profiles.sheet import Labels, Remarks, Sheet
+from hetoptd.profiles.spreadsheet import unguarded
+
+_SUMMARIES = ("total", "grand total", "subtotal", "sum", "average", "mean", "summe", "gesamt", "totaal", "totale")
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,15 @@ def understand(sheet: Sheet, required: Collection[str], remarks: Remarks, *, dec
     if sheet.ignored:
         remarks.notes.append(f"not used: {', '.join(map(quoted, sheet.ignored))}")
     labels = {column.field: cells for column, cells in sheet.labels.items()}
+    if sheet.separator:  # only a table has apostrophes against formulas
+        labels = {field: Labels([unguarded(t.strip()) for t in one.texts], one.codes) for field, one in labels.items()}
     try:
         numbers = _numbers(sheet, required, remarks, decimal)
         same = np.zeros(len(numbers["size"]), np.int64)
         processors = _cleaned(labels.get("processor") or Labels([name], same), check_name)
         settings = _cleaned(labels.get("setting") or Labels([""], same), check_setting)
         flags = _cleaned(labels.get("modelled") or Labels([""], same), parse_flag)
+        _refuse_summary_row(processors)
     except BadCell as error:
         raise BadInput(f"{sheet.place(error.row)}: {error}") from None
     flagged = np.array([parse_flag(text) for text in flags.texts])
@@ -58,7 +64,7 @@ def _describe(column: Column) -> str:
 
 
 def _numbers(sheet: Sheet, required: Collection[str], remarks: Remarks, decimal: str | None) -> dict[str, Floats]:
-    texts = [cells for cells in sheet.numbers.values() if not isinstance(cells, np.ndarray)]
+    texts = {column: cells for column, cells in sheet.numbers.items() if not isinstance(cells, np.ndarray)}
     mark = decimal or decimal_mark(texts, sheet.separator)
     if mark == ",":
         remarks.notes.append("numbers have decimal commas")
@@ -93,6 +99,16 @@ def _cleaned(labels: Labels, check: Callable[[str], object]) -> Labels:
             raise BadCell(int((labels.codes == code).argmax()), str(error)) from None
     merged = Labels.of(texts)
     return Labels(merged.texts, labels.codes if len(merged.texts) == len(texts) else merged.codes[labels.codes])
+
+
+def _refuse_summary_row(processors: Labels) -> None:
+    for code, name in enumerate(processors.texts):
+        if (
+            code
+            and name.lower().rstrip("s") in _SUMMARIES
+            and len(rows := np.flatnonzero(processors.codes == code)) == 1
+        ):
+            raise BadCell(int(rows[0]), f"the row {quoted(name)} sums up the others; remove it, or put # before it")
 
 
 def joined(parts: Sequence[Rows]) -> Rows:

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hetopt.errors import BadInput
 from hetoptd.profiles.cells import is_number
-from hetoptd.profiles.header import TEXT_FIELDS, Layout, layout_of, recognise
+from hetoptd.profiles.header import TEXT_FIELDS, UNITS, Layout, layout_of, recognise
 from hetoptd.profiles.names import quoted
 from hetoptd.profiles.sheet import Remarks
 
@@ -15,6 +15,7 @@ from hetoptd.profiles.sheet import Remarks
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 MAX_TITLE_LINES = 100
 
+_OTHER_UNIT = re.compile(r"(?<![^\W_])([munµ]s(ec)?|(milli|micro|kilo)(second|joule)s?|[kmuµM]J|k?Wh)(?![^\W_])")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+(?: [(\[][^\s()\[\]]+[)\]])?)')
 
 
@@ -28,6 +29,8 @@ class Shape:
     start: int
     header: Sequence[str] = ()
     """The file's own header, which comes again where files were joined."""
+    assumed: bool = False
+    """Neither the file nor the user named the columns."""
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -68,26 +71,20 @@ def find_shape(
             commented.append(index)
         elif not is_blank(line):
             if not columns and (header := _header(lines, index, required, source, complete=True)):
-                _pass_titles(lines, above, header, source, remarks)
-                return header
+                return _accepted(header, lines, above, source, remarks)
             if separator := _row_separator(line, layout, len(assumed)):
                 first_row = index
                 break
             above.append(index)
             if len(above) > MAX_TITLE_LINES:
                 break
-    if columns and separator:
-        header_cells = split_line(lines[above[-1]], separator) if above else []
-        _compare(header_cells, layout, f"{source}: line {above[-1] + 1 if above else 1}", remarks)
-        _pass_titles(lines, above, shape := Shape(separator, columns, layout, first_row, header_cells), source, remarks)
-        return shape
-    # A header that lacks a column must be refused, not passed over. NumPy and gnuplot put theirs in a comment.
-    for index in [] if columns else above or commented[::-1][:MAX_TITLE_LINES]:
-        if header := _header(lines, index, required, source, complete=index in commented and not separator):
-            return header
-    if separator:
-        _pass_titles(lines, above, shape := Shape(separator, assumed, layout, first_row), source, remarks)
-        return shape
+    shape = None if columns else _doubtful_header(lines, above, commented, required, source, separator)
+    if shape is None and separator:
+        own_header = split_line(lines[above[-1]], separator) if above else []
+        shape = Shape(separator, assumed, layout, first_row, own_header, assumed=not columns)
+        _compare(own_header, layout, f"{source}: line {above[-1] + 1 if above else 1}", remarks)
+    if shape is not None:
+        return _accepted(shape, lines, above, source, remarks)
     if not above:
         raise BadInput(f"{source}: line 1: the file is empty; it needs a row for each measurement")
     expected = f"a row of {' '.join(assumed)}" if assumed else "a header like processor,size,time_s,energy_j"
@@ -95,6 +92,18 @@ def find_shape(
         f"{source}: line {above[0] + 1}: {quoted(lines[above[0]])} is not {expected}; "
         "add a header, or name the columns with --columns"
     )
+
+
+def _doubtful_header(
+    lines: Sequence[str], above: list[int], commented: list[int], required: Collection[str], source: str, separator: str
+) -> Shape | None:
+    """A header in a comment, as NumPy and gnuplot write it. One that lacks a column is refused, not passed over."""
+    for index in above:
+        _header(lines, index, required, source, complete=False)
+    for index in commented[::-1][:MAX_TITLE_LINES]:
+        if header := _header(lines, index, required, source, complete=not separator):
+            return replace(header, separator=separator or header.separator)
+    return None
 
 
 def _header(lines: Sequence[str], index: int, required: Collection[str], source: str, complete: bool) -> Shape | None:
@@ -115,10 +124,27 @@ def _header(lines: Sequence[str], index: int, required: Collection[str], source:
     # A title such as "time and energy by size and processor" has every word of a header, but no rows under it.
     if separator == " " and not _has_rows_below(lines, index, len(headings)):
         return None
+    with_units = _with_units(headings, split_line(lines[index + 1], separator) if index + 1 < len(lines) else [])
     try:
-        return Shape(separator, headings, layout_of(headings, required), index + 1, headings)
+        layout = layout_of(with_units or headings, required)
+        return Shape(separator, with_units or headings, layout, index + 1 + bool(with_units), headings)
     except BadInput as error:
         raise BadInput(f"{source}: line {index + 1}: {error}") from None
+
+
+def _with_units(headings: Sequence[str], below: Sequence[str]) -> list[str]:
+    """The headings with the units from the line under them, or nothing if that is no line of units."""
+    if len(below) != len(headings) or re.search("[0-9]", "".join(below)):
+        return []
+    merged, found = list(headings), False
+    for at, cell in enumerate(below):
+        column, unit = recognise(headings[at]), cell.strip(" ()[]")
+        if column and column.field in UNITS:
+            stated = recognise(f"{column.field} ({unit})")
+            if not (stated and stated.unit) or stated.fault or (column.unit and stated.factor != column.factor):
+                return []
+            merged[at], found = headings[at] if column.unit else f"{headings[at]} ({unit})", True
+    return merged if found else []
 
 
 def _has_rows_below(lines: Sequence[str], index: int, width: int) -> bool:
@@ -144,12 +170,22 @@ def _row_separator(line: str, layout: Layout, width: int) -> str:
     return best if fit(best)[0] else ""
 
 
-def _pass_titles(lines: Sequence[str], titles: Sequence[int], shape: Shape, source: str, remarks: Remarks) -> None:
-    for index in titles:
+def _accepted(shape: Shape, lines: Sequence[str], above: list[int], source: str, remarks: Remarks) -> Shape:
+    """Make sure that what stands above the table can be passed over."""
+    if any(c.field in UNITS and (not c.unit or shape.assumed) for c in shape.layout.values()):
+        for index in range(shape.start - bool(shape.header and not shape.assumed)):
+            if unit := _OTHER_UNIT.search(lines[index]):
+                remarks.warnings.append(
+                    f"{source}: line {index + 1} mentions {unit[0]}, but bare numbers are read as seconds and joules; "
+                    "give units in a header or in --columns, as in time_ms"
+                )
+                break
+    for index in (index for index in above if index < shape.start):
         cells = split_line(lines[index], shape.separator)
         if len(cells) >= len(shape.layout) and sum(map(is_number, cells)) * 2 >= max(len(shape.layout), 3):
             raise BadInput(f"{source}: line {index + 1}: this row is above the header; move it below, or remove it")
         remarks.notes.append(f"passed over above the table: {quoted(lines[index].strip())}")
+    return shape
 
 
 def _compare(header: Sequence[str], layout: Layout, place: str, remarks: Remarks) -> None:

@@ -2,8 +2,8 @@
 
 import re
 
-# A spreadsheet that splits at semicolons starts a cell after each. A leading # would read back as a comment.
-_RISKY = r"(?=[\s\"]*['=+\-@#])"
+# A spreadsheet that splits at semicolons starts a cell after each. A leading # or // would read back as a comment.
+_RISKY = r"(?=[\s\"]*(?:['=+\-@#]|//))"
 _TO_GUARD = re.compile(rf"(^|;){_RISKY}")
 _GUARDED = re.compile(rf"(^|;)'{_RISKY}")
 

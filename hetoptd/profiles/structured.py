@@ -18,6 +18,8 @@ Points: TypeAlias = Iterator[tuple[Keys, dict[str, Any]]]
 
 _WRAPPERS = ("processors", "profiles", "points")
 _SHAPE = "write each processor's name, and under it a list of points with size, time_s and energy_j"
+_MAX_LEVELS = 10
+_TOO_DEEP = f"values are nested too deeply; {_SHAPE}"
 
 
 class _Misplaced(Exception):
@@ -69,7 +71,7 @@ def _parse_json(text: str, source: str, as_yaml: Callable[[], object]) -> Any:
             f"{error.colno}); JSON needs double quotes, and has no comments or trailing commas"
         ) from None
     except RecursionError:
-        raise LimitExceeded(f"{source}: line 1: values are nested too deeply; {_SHAPE}") from None
+        raise LimitExceeded(f"{source}: line 1: {_TOO_DEEP}") from None
 
 
 def _field(key: str) -> str:
@@ -79,6 +81,8 @@ def _field(key: str) -> str:
 
 def _points(value: Any, keys: Keys, shared: dict[str, Any], columns: Sequence[str]) -> Points:
     """Each point under `value`, with the entries that it gets from the levels above."""
+    if len(keys) > _MAX_LEVELS:
+        raise _Misplaced(keys, _TOO_DEEP)
     if isinstance(value, list) and value:
         for index, item in enumerate(value):
             if isinstance(item, list):
@@ -91,17 +95,13 @@ def _points(value: Any, keys: Keys, shared: dict[str, Any], columns: Sequence[st
             keys, f"{what}{f' under {quoted(keys[-1])}' if keys and isinstance(keys[-1], str) else ''}; {_SHAPE}"
         )
     elif not any(isinstance(entry, dict | list) for entry in value.values()) and (keys or any(map(_field, value))):
-        yield keys, shared | value
+        yield keys, _joined(shared, value, keys)
     elif wrapper := next((key for key in value if key.lower() in _WRAPPERS), None):
         for key, entry in value.items():
             if key != wrapper and _holds_points(entry):
                 raise _Misplaced((*keys, key), f"{quoted(key)} is outside {wrapper}; indent it to move it inside")
         beside = {key: entry for key, entry in value.items() if key != wrapper and _field(key)}
-        if (
-            wrapper.lower() == "points"
-            and "name" in value
-            and not any(_field(k) == "processor" for k in shared | beside)
-        ):
+        if keys and isinstance(keys[-1], int) and "name" in value and "processor" not in map(_field, beside):
             beside["processor"] = value["name"]
         yield from _points(value[wrapper], (*keys, wrapper), shared | beside, columns)
     elif size_key := next((key for key in value if _field(key) == "size" and not _holds_points(value[key])), None):
@@ -111,6 +111,13 @@ def _points(value: Any, keys: Keys, shared: dict[str, Any], columns: Sequence[st
     else:
         for name, entry in value.items():
             yield from _points(entry, (*keys, name), shared | {"processor": name}, columns)
+
+
+def _joined(shared: dict[str, Any], point: dict[str, Any], keys: Keys) -> dict[str, Any]:
+    """A point may have a setting of its own, but not another processor than the one that it is under."""
+    if "processor" in shared and point.get("processor", shared["processor"]) != shared["processor"]:
+        raise _Misplaced(keys, f"this point under {quoted(shared['processor'])} names another processor; move it")
+    return shared | point
 
 
 def _holds_points(value: Any) -> bool:
@@ -130,7 +137,7 @@ def _named(cells: list[Any], keys: Keys, columns: Sequence[str]) -> dict[str, An
 def _columnwise(value: dict[str, Any], size_key: str, keys: Keys, shared: dict[str, Any]) -> Points:
     """One point with nested extras, or a list of values for each column."""
     if not isinstance(value[size_key], list):
-        yield keys, shared | value
+        yield keys, _joined(shared, value, keys)
         return
     count = len(value[size_key])
     lists = {key: entry for key, entry in value.items() if isinstance(entry, list) and _field(key)}

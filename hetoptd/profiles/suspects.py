@@ -1,4 +1,4 @@
-"""Points and names that are valid, but more likely a slip than a measurement."""
+"""Points that are valid, but more likely a slip than a measurement."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetoptd.profiles.model import Floats, Ints, Profile
-from hetoptd.profiles.names import quoted
 from hetoptd.profiles.reading import Reading
 
 # Real profiles have steps and dips of two or three times, and those are what planning exploits.
@@ -35,7 +34,6 @@ def find_suspects(reading: Reading) -> list[Suspect]:
     ranges = {field: _ranges(reading, field) for field in ("time", "energy")}
     speeds = {name: _best_speed(profile) for name, profile in reading.profiles.items()}
     usual_speed = float(np.sort(list(speeds.values()))[len(speeds) // 2])
-    spellings: dict[str, str] = {}
     suspects = []
     start = 0
     for name, profile in reading.profiles.items():
@@ -49,8 +47,6 @@ def find_suspects(reading: Reading) -> list[Suspect]:
         ]
         for field, (least, most) in ranges.items():
             found += _disagreements(field, least[points], most[points])
-        if (other := spellings.setdefault("".join(filter(str.isalnum, name.casefold())) or name, name)) != name:
-            found.append(("name", 0, f"the name is nearly {quoted(other)}, but counts as another processor"))
         suspects += [
             Suspect(kind, int(first_rows[start + at]), name, int(profile.sizes[at]), profile.settings[at], reason)
             for kind, at, reason in found

@@ -1,0 +1,47 @@
+"""Whatever the quick splitter accepts, the careful one reads alike; and no damage gives a traceback."""
+
+import random
+
+from hetopt.errors import BadInput
+from hetoptd.profiles import delimited, format_csv, read_profiles
+
+TABLES = [
+    "processor,size,time_s,energy_j,setting\ncpu,1,0.5,2,a\ncpu,20,1.25,3e2,\ngpu,1,2,3,b\n",
+    "size\ttime_ms\tpower_w\tdevice\tnote\n1\t0.5\t2\tcpu\tx\n2\t1.250\t3\tcpu\ty\n",
+    "note processor size time energy\nx cpu 1 0.5 2\ny gpu 2 1.5 3\n",
+]
+DOCUMENTS = [
+    ("p.yaml", "processors:\n  cpu:\n    - &p {size: 1, time_s: 0.5, energy_j: 2}\n    - [2, 1, 3]\n  gpu: [*p]\n"),
+    ("p.json", '{"cpu": {"size": [1, 2], "time_s": [1, 2], "energy_j": [1, 2]}, "gpu": {"points": [[1, 2, 3]]}}'),
+]
+DAMAGE = [*"\",;\t \n#.-e0_'[]{}:\xa0", "", "", "nan", "//", '""', "\n\n", "ms", "\u2028", "\x1c"]
+
+
+def damaged(rng, text):
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(text) // 4 * rng.randint(0, 2), len(text))
+        text = text[:at] + rng.choice(DAMAGE) + text[at + rng.randint(0, 1) :]
+    return text
+
+
+def outcome(path):
+    try:
+        return format_csv(read_profiles(path))
+    except BadInput as error:
+        assert str(error).startswith(f"{path}: ")
+        return None
+
+
+def test_on_damaged_tables(save, monkeypatch):
+    rng = random.Random(1)
+    texts = [damaged(rng, rng.choice(TABLES)) for _ in range(1500)]
+    quick = [outcome(save(text)) for text in texts]
+    monkeypatch.setattr(delimited, "split_regular", lambda *_: None)
+    assert {text: found for text, found in zip(texts, quick, strict=True) if outcome(save(text)) != found} == {}
+    assert 200 < quick.count(None) < 1300
+
+
+def test_damaged_documents_are_read_or_refused(save):
+    rng = random.Random(2)
+    outcomes = [outcome(save(damaged(rng, text), name)) for name, text in DOCUMENTS * 400]
+    assert 200 < outcomes.count(None) < 780
