@@ -100,9 +100,9 @@ def _take_up(agenda: Agenda, display: ProgressDisplay, args: argparse.Namespace)
     journal = agenda.journal
     if args.restart or (journal.finished and not args.extend):
         journal.clear()
-    if args.extend:
-        journal.retry()
     changed = journal.begin(agenda.conditions.digests)
+    if args.extend or "timeout_s" in changed:
+        journal.retry()
     if changed and journal.tallies:
         more = f" and {len(changed) - 4} more" if len(changed) > 4 else ""
         display.warn(

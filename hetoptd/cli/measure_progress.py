@@ -9,7 +9,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from hetoptd.cli.frame import printable
+from hetopt.printable import printable
 from hetoptd.cli.output import warn
 from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.forecast import seconds_left

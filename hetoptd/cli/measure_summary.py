@@ -3,13 +3,16 @@
 import argparse
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import islice
 from statistics import fmean
 
-from hetoptd.cli.frame import printable
+from hetopt.printable import printable
 from hetoptd.cli.output import number, print_json, print_table, warn
 from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.findings import Findings
 from hetoptd.measure.stations import Station
+
+HOLES_SHOWN = 10
 
 
 def print_summary(
@@ -26,6 +29,7 @@ def print_summary(
         print_json(document if revision is None else document | {"app": args.app, "revision": revision})
         return
     _print_processors(findings, stations)
+    _print_holes(findings)
     if spread:
         _print_additivity(findings, spread)
     uploaded = "" if revision is None else f", and uploaded it as revision {revision} of {args.app}"
@@ -84,6 +88,13 @@ def _print_processors(findings: Findings, stations: Mapping[str, Station]) -> No
 
     headers = ["processor", "points", "holes", "repetitions", "widest interval", "energy"]
     print_table(headers, map(row, findings.profiles), left=(0, 5))
+
+
+def _print_holes(findings: Findings) -> None:
+    for point, cause in islice(findings.holes.items(), HOLES_SHOWN):
+        print(printable(f"Hole: {point}: {cause}"))
+    if len(findings.holes) > HOLES_SHOWN:
+        print(f"There are {len(findings.holes) - HOLES_SHOWN} more holes; --json lists them all.")
 
 
 def _source(station: Station | None) -> str:

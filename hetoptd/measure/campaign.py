@@ -113,7 +113,8 @@ class _Campaign:
         """What a processor with nothing left to time runs, so that the others still feel it: its nearest point."""
         agenda = self._agenda
         points = agenda.spec.points(processor)
-        for point in sorted(points[::-1], key=lambda point: abs(point.size - size)):
+        # Of its points at one size the last comes first, since that setting is the one in force.
+        for _, point in sorted(enumerate(points), key=lambda entry: (abs(entry[1].size - size), -entry[0])):
             tried = point == points[0] or agenda.journal.tally(agenda.conditions.time(point)).count
             if tried and not agenda.failure(point) and point not in self._unfit_ballast:
                 return point

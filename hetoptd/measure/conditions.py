@@ -30,20 +30,19 @@ class Conditions:
     """Sizes, settings, stated powers and the rule for stopping change no sample, so they are free to change."""
 
     def __init__(self, spec: Spec, folder: Path) -> None:
-        place = {"the working folder": digest(folder)}
+        common = {"the working folder": digest(folder), "warmup": digest(spec.warmup)}
         kernels = {
-            name: place | {f"{name}.{key}": digest(getattr(processor, key)) for key in _KERNEL_KEYS}
+            name: common | {f"{name}.{key}": digest(getattr(processor, key)) for key in _KERNEL_KEYS}
             for name, processor in spec.processors.items()
         }
-        meters = {
-            name: dict(zip((f"{name}.meter", f"{name}.static_power_w"), map(digest, spec.metering(name)), strict=True))
-            for name in spec.processors
-        }
-        self.digests = _united([*kernels.values(), *meters.values()])
+        meters = {name: _metering(spec, name) for name in spec.processors}
+        everything = _united([*kernels.values(), *meters.values()])
+        self.digests = everything | {"timeout_s": digest(spec.timeout_s)}
+        self._idle_time_s = spec.idle_time_s
         # Times are taken with all kernels running, so they depend on all of them.
         self._time = digest(_united(kernels.values()))
         self._energy = {name: digest(kernels[name] | meters[name]) for name in spec.processors}
-        self._parallel = digest([self.digests, [processor.settings[0] for processor in spec.processors.values()]])
+        self._parallel = digest([everything, [processor.settings[0] for processor in spec.processors.values()]])
 
     def time(self, point: Point) -> Series:
         return Series("time", *point, self._time)
@@ -55,7 +54,13 @@ class Conditions:
         return Series("parallel", "", size, "", self._parallel)
 
     def idle(self, node: str, meter: object) -> Series:
-        return Series("idle", node, 0, "", digest(meter))
+        return Series("idle", node, 0, "", digest([meter, self._idle_time_s]))
+
+
+def _metering(spec: Spec, name: str) -> dict[str, str]:
+    meter, stated_w = spec.metering(name)
+    idle = {"idle_time_s": digest(spec.idle_time_s)} if meter is not None and stated_w is None else {}
+    return {f"{name}.meter": digest(meter), f"{name}.static_power_w": digest(stated_w)} | idle
 
 
 def _united(parts: Iterable[dict[str, str]]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from hetopt.meters.kinds import check_description
 from hetopt.units import parse_duration, parse_percentage, parse_power, parse_size
 from hetoptd.profiles import check_name, check_setting
 from hetoptd.profiles.documents import load_model
@@ -31,6 +32,8 @@ class Point(NamedTuple):
 
 
 def _text(value: object) -> str:
+    if value is None:
+        raise ValueError("the value is empty; give one, or remove the key")
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"{value!r:.60} is not a single number; write one, like 64")
     return str(value)
@@ -98,6 +101,12 @@ def _settings(settings: list[str]) -> list[str]:
     return settings
 
 
+def _meter(description: object) -> object:
+    if description is not None:
+        check_description(description)
+    return description
+
+
 def _variable(name: str) -> str:
     if not _without_nul(name) or "=" in name:
         raise ValueError(f"{name!r:.60} is not a variable's name; write env like {{NAME: value}}")
@@ -116,6 +125,7 @@ def _stated(value: object) -> dict[str, float] | float:
 # Fields of type str get a bare number as it was written, so a setting of 1.10 does not become 1.1.
 Command = Annotated[str | list[str], AfterValidator(_command)]
 Words = Annotated[list[str], BeforeValidator(lambda line: shlex.split(line) if isinstance(line, str) else line)]
+MeterDescription = Annotated[Any, AfterValidator(_meter)]
 Sizes = Annotated[list[int], BeforeValidator(_sizes)]
 Watts = Annotated[float, _parsed(parse_power)]
 Seconds = Annotated[float, Field(gt=0, le=MAX_DURATION_S), _parsed(parse_duration)]
@@ -129,14 +139,14 @@ class _Section(BaseModel):
 
 class Processor(_Section):
     command: Command
-    cpus: Annotated[list[int], BeforeValidator(_cpus)] | None = None
+    cpus: Annotated[list[int] | None, BeforeValidator(_cpus)] = None
     env: dict[Annotated[str, AfterValidator(_variable)], Annotated[str, AfterValidator(_without_nul)]] = {}
     launcher: Annotated[Words, AfterValidator(_command)] = []
     sizes: Sizes | None = None
     settings: Annotated[list[str], AfterValidator(_settings)] = [""]
     apply_setting: Command | None = None
     restore: Command | None = None
-    meter: Any = None
+    meter: MeterDescription = None
     static_power_w: Watts | None = None
     power_w: Annotated[dict[str, float] | float, BeforeValidator(_stated)] | None = None
 
@@ -161,7 +171,7 @@ class Spec(_Section):
         dict[Annotated[str, AfterValidator(_name)], Processor], Field(min_length=1, max_length=MAX_PROCESSORS)
     ]
     sizes: Sizes | None = None
-    meter: Any = None
+    meter: MeterDescription = None
     static_power_w: Watts | None = None
     idle_time_s: Seconds = 5.0
     confidence: Fraction = 0.95

@@ -4,9 +4,11 @@ interface  Meter, Window, Energy and the errors
 kinds      open_meter: a description such as {"kind": "rapl"} -> a meter; `options` reads the description
 survey     what this host offers
 polled     a meter made of sensors that are read in the background
+node       this node's name
 samples    unwrapping and integrating readings; pure
 total      the sum of several meters
 rapl, nvml, hwmon, cray, ipmi, wattsup, prometheus, slurm, file, command: one kind each
+prometheus_api  the HTTP request behind `prometheus`
 """
 
 from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse, Window

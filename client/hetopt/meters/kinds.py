@@ -1,6 +1,6 @@
 """From a meter's description to the meter. Each kind is a module with `KEYS` and `build(options)`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from importlib import import_module
 
@@ -17,6 +17,27 @@ def open_meter(description: object) -> Meter:
 
     Raises `BadInput` for a wrong description, and `MeterError` for a meter that cannot be read.
     """
+    kind, options = _options_of(description)
+    if kind != "sum":
+        meter: Meter = import_module(f"hetopt.meters.{kind}").build(options)
+        return meter
+    with ExitStack() as opened:
+        parts = []
+        for part in _parts(options):
+            parts.append(open_meter(part))
+            opened.callback(parts[-1].close)
+        opened.pop_all()
+    return Total(parts)
+
+
+def check_description(description: object) -> None:
+    """Refuse an unknown kind or key without opening anything, since the meter may be on another node."""
+    kind, options = _options_of(description)
+    for part in _parts(options) if kind == "sum" else ():
+        check_description(part)
+
+
+def _options_of(description: object) -> tuple[str, Options]:
     if isinstance(description, str):
         description = {"kind": description}
     elif isinstance(description, list | tuple):
@@ -25,23 +46,13 @@ def open_meter(description: object) -> Meter:
     if not isinstance(description, Mapping) or kind not in KINDS:
         found = "a meter needs a kind" if kind is None else f"there is no meter of kind {kind!r:.80}"
         raise BadInput(f"{found}; choose one of {', '.join(KINDS)}")
-    if kind == "sum":
-        return _open_total(Options(description, ("meters",)))
-    module = import_module(f"hetopt.meters.{kind}")
-    meter: Meter = module.build(Options(description, module.KEYS))
-    return meter
+    return kind, Options(description, ("meters",) if kind == "sum" else import_module(f"hetopt.meters.{kind}").KEYS)
 
 
-def _open_total(options: Options) -> Meter:
-    descriptions = options.get("meters")
-    if not isinstance(descriptions, list | tuple) or not descriptions:
+def _parts(options: Options) -> Sequence[object]:
+    parts = options.get("meters")
+    if not isinstance(parts, list | tuple) or not parts:
         raise options.wrong("meters", "a list of meters")
-    if any(description in descriptions[:at] for at, description in enumerate(descriptions)):
+    if any(part in parts[:at] for at, part in enumerate(parts)):
         raise BadInput("a sum names the same meter twice, which would count its energy twice; remove one")
-    with ExitStack() as opened:
-        parts = []
-        for description in descriptions:
-            parts.append(open_meter(description))
-            opened.callback(parts[-1].close)
-        opened.pop_all()
-    return Total(parts)
+    return parts

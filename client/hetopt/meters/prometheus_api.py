@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
-from urllib.error import HTTPError
+from urllib.error import HTTPError, URLError
 from urllib.parse import urlencode, urlsplit
 from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 
@@ -62,7 +62,7 @@ def raw_samples(
         with error:
             raise _refusal(url, selector, error) from None
     except (OSError, HTTPException, ValueError) as error:
-        cause = getattr(error, "reason", error)
+        cause = error.reason if isinstance(error, URLError) else error
         raise NotYet(f"cannot reach Prometheus at {url}: {cause}; check the url and the server") from None
     if len(body) > MAX_REPLY_BYTES:
         raise MeterError(f"{selector} has more than {MAX_REPLY_BYTES >> 20} MiB of samples; narrow the selector")

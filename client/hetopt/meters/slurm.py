@@ -24,7 +24,7 @@ _REMEDY = "check AcctGatherEnergyType and JobAcctGatherType in slurm.conf"
 
 @dataclass(frozen=True)
 class Accounted:
-    """What Slurm recorded for a job or a step. Times are whole seconds, so the duration can be one second off."""
+    """What Slurm recorded for a step. Times are whole seconds, so the duration can be one second off."""
 
     energy: Energy
     """Of all its nodes together."""
@@ -43,11 +43,14 @@ class _Row:
     joules: int
 
 
-def accounted_energy(job_id: int | str, step_id: int | str | None = None, *, timeout_s: float = TIMEOUT_S) -> Accounted:
-    """Ask sacct about one step, or about a whole job. Raises `NotYet` until its end is on record."""
-    wanted = str(job_id) if step_id is None else f"{job_id}.{step_id}"
-    if not re.fullmatch(r"[0-9]{1,10}(\.([0-9]{1,10}|batch))?", wanted):
-        raise BadInput(f"{wanted!r:.80} is not a Slurm job or step; give numbers, as in SLURM_JOB_ID and SLURM_STEP_ID")
+def accounted_energy(job_id: int | str, step_id: int | str, *, timeout_s: float = TIMEOUT_S) -> Accounted:
+    """Ask sacct about one step, which may be "batch". Raises `NotYet` until its end is on record.
+
+    A whole job has no figure to trust: its row adds up its steps, even those that ran on one node at one time.
+    """
+    wanted = f"{job_id}.{step_id}"
+    if not re.fullmatch(r"[0-9]{1,10}\.([0-9]{1,10}|batch)", wanted):
+        raise BadInput(f"{wanted!r:.80} is not a Slurm step; give numbers, as in SLURM_JOB_ID and SLURM_STEP_ID")
     rows = _sacct(timeout_s, f"--jobs={job_id}")
     # The rows of a job, its batch step and its extern step overlap, so exactly one row counts.
     row = next((row for row in reversed(rows) if row.id.partition("+")[0] == wanted), None)
@@ -60,7 +63,7 @@ def accounted_energy(job_id: int | str, step_id: int | str | None = None, *, tim
     start_s, end_s = row.start_s, row.end_s
     span = (f"--starttime=uts{start_s}", f"--endtime=uts{end_s}")
     rivals = _sacct(timeout_s, "--allocations", f"--nodelist={row.nodes}", *span)
-    if step_id is not None and step_id != "batch":
+    if step_id != "batch":
         steps = _sacct(timeout_s, f"--jobs={job_id}", f"--nodelist={row.nodes}", *span)
         rivals += [other for other in steps if re.fullmatch(r"[0-9]+\.[0-9+]+", other.id)]
     shared_with = tuple(

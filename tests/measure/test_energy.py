@@ -1,0 +1,115 @@
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from hetoptd.profiles import read_profiles
+
+WATTS = {"kind": "file", "path": "meter", "unit": "W", "period_s": 0.01}
+
+
+def test_static_power_is_measured_before_any_kernel_runs(lab):
+    Path("meter").write_text("120")
+    done = lab.measure({"a": lab.kernel("use 500; report energy_j=5")}, meter=WATTS, idle_time_s=0.1)
+    assert done.json["processors"]["a"]["static_power_w"] == pytest.approx(120)
+
+
+def test_static_power_is_subtracted_and_what_leaves_nothing_is_not_zero_joules(lab):
+    Path("meter").write_text("120")
+    done = lab.measure({"a": lab.kernel("true")}, meter=WATTS, idle_time_s=0.1)
+    assert "a has no point at any size (its energy is not above the static power's (0 J)" in done.error
+    assert not Path("out.csv").exists()
+
+
+def test_a_kernel_shorter_than_the_meters_period_is_repeated_within_one_window(lab):
+    meter = lab.metered["meter"] | {"period_s": 0.1}
+    done = lab.measure({"a": lab.kernel("use 7; note")}, meter=meter, static_power_w=0, warmup=0)
+    assert done.column("energy_j") == [7]
+    assert len(lab.log) > 4
+
+
+def test_a_coarse_counter_that_does_not_state_its_period_is_watched_for_it(lab):
+    """The meter shows what kernels used, plus a trickle, only ten times a second."""
+    stop = threading.Event()
+
+    def publish():
+        while not stop.wait(0.1):
+            Path("shown.new").write_text(str(int(Path("meter").read_text()) + time.monotonic()))
+            Path("shown.new").replace("shown")
+
+    Path("shown").write_text("0")
+    publisher = threading.Thread(target=publish)
+    publisher.start()
+    try:
+        meter = {"kind": "file", "path": "shown", "unit": "J"}
+        done = lab.measure({"a": lab.kernel("use 1000")}, meter=meter, static_power_w=1)
+    finally:
+        stop.set()
+        publisher.join()
+    assert done.column("energy_j") == pytest.approx([1000], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "a has no source of energy; add a meter (see hetopt meters), state its power_w"),
+        ({"meter": {"kind": "file", "path": "none", "unit": "J"}}, "a: cannot read the meter none"),
+        ({"meter": {"kind": "file", "path": "meter"}}, "a: a file meter needs unit"),
+        ({"meter": {"kind": "file", "path": "meter", "unit": "J"}, "static_power_w": 0}, "stuck or too coarse"),
+        ({"meter": WATTS | {"unit": "J"}, "idle_time_s": 0.1}, "or state static_power_w"),
+    ],
+)
+def test_a_meter_that_gives_nothing_stops_the_campaign(lab, keys, message):
+    done = lab.measure({"a": lab.kernel("true")}, **keys)
+    assert message in done.error
+    assert done.err.count("\n") == 1
+    assert not Path("out.csv").exists()
+
+
+def test_a_kernels_own_energy_needs_no_meter_and_is_preferred_to_one(lab):
+    for keys in ({}, lab.metered):
+        assert lab.measure({"a": lab.kernel("use 999; report energy_j=4.5")}, **keys).column("energy_j") == [4.5]
+
+
+def test_a_meter_that_mostly_sees_start_up_is_pointed_out_once(lab):
+    done = lab.measure({"a": lab.kernel("use 9; report time_s=1us")}, **lab.metered)
+    assert done.err.count("the meter sees all of it, start-up included") == 1
+
+
+def test_a_processor_may_have_its_own_meter_or_a_stated_power(lab):
+    Path("own").write_text("0")
+    own = {"kind": "file", "path": "own", "unit": "mJ"}
+    processors = {
+        "shared": lab.kernel("use 3"),
+        "own": lab.kernel("echo $(($(cat own) + 500)) > own", meter=own, static_power_w=0),
+        "stated": lab.modelled("report time_s=2"),
+    }
+    lab.write(processors, **lab.metered)
+    done = lab.again()
+    profiles = read_profiles("out.csv").values()
+    assert [(profile.energies_j[0], profile.modelled) for profile in profiles] == [(3, False), (0.5, False), (20, True)]
+    assert [line.split()[0] for line in done.out.splitlines() if "modelled" in line] == ["stated"]
+
+
+def test_additivity_compares_parallel_with_summed_energy(lab):
+    # Contention is simulated by a file, which appears once each processor has been measured alone.
+    a = lab.kernel("use $(({size} * 4)); if [ -e parallel ]; then use $(({size} * {size})); fi")
+    processors = {"a": a, "b": lab.kernel("use $(({size} * 6))")}
+    assert lab.measure(processors, sizes=[1, 2, 6], **lab.metered).status == 0
+    Path("parallel").touch()
+    found = lab.again("--extend", "--check-additivity", "--json").json["additivity"]
+    assert [(size["parallel_j"], size["combined_j"]) for size in found["sizes"]] == [(11, 10), (24, 20), (96, 60)]
+    assert [found[f"{name}_difference"] for name in ("min", "max", "mean")] == pytest.approx([0.1, 0.6, 0.3])
+    assert "min 10.00%, max 60.00%, mean 30.00%" in lab.again("--extend", "--check-additivity").out
+
+
+def test_additivity_is_refused_where_it_would_mean_nothing(lab):
+    a = lab.kernel("note")
+    for processors, message in [
+        ({"a": a}, "needs two or more"),
+        ({"a": a, "b": lab.modelled("note")}, "b has a stated power_w"),
+        ({"a": a, "b": a | {"sizes": [2]}}, "a size that all processors have"),
+    ]:
+        assert message in lab.measure(processors, "--check-additivity", **lab.metered).error
+    assert lab.log == []
