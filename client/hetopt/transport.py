@@ -110,12 +110,14 @@ class Transport:
         """The channel, from `grpc` or `grpc.aio`."""
         if self._closed:
             raise BadInput("this client is closed; make a new one")
+        if self._channel is None:
+            self._pid, target = os.getpid(), self._address.target
+            secure = self._tls is not None
+            self._channel = (
+                api.secure_channel(target, self._tls, _OPTIONS) if secure else api.insecure_channel(target, _OPTIONS)
+            )
         if self._pid != os.getpid():
-            raise BadInput("a client cannot be used after fork; close it before forking and make one per process")
-        if self._channel is None and self._tls is None:
-            self._channel = api.insecure_channel(self._address.target, _OPTIONS)
-        elif self._channel is None:
-            self._channel = api.secure_channel(self._address.target, self._tls, _OPTIONS)
+            raise BadInput("this client's connection was opened before a fork; make a new client in each process")
         return self._channel
 
     def _metadata(self) -> tuple[tuple[str, str], ...] | None:
@@ -155,7 +157,7 @@ class Transport:
         return self._unreachable(daemon, details)
 
     def _unreachable(self, daemon: str, details: str) -> HetoptError:
-        cause = details.rpartition(f"{self._address.target}: ")[2][-200:]
+        cause = details.rpartition("error: ")[2].rpartition(f"{self._address.target}: ")[2][-200:]
         if "Permission denied" in cause:
             return Denied(f"{daemon} is not open to this user; ask its operator for a shared socket or TCP listener")
         if isinstance(self._address, UnixAddress) or "Connection refused" in cause:

@@ -98,9 +98,6 @@ class Tables:
         known = key in self._builds or key in self._unfit or key in self.cache
         return not known and platform.count <= _MOST_PROCESSORS and self.cache.limit_bytes > 0
 
-    def _memory_bytes(self) -> int:
-        return min(self._config().limits.solver_memory_mib * MIB, self.cache.limit_bytes)
-
     def _revise(self, app: str, snapshot: Snapshot | None) -> None:
         with self._changed:
             self.cache.discard(lambda key: key[0] == app)
@@ -152,8 +149,10 @@ class Tables:
 
     def _build(self, build: _Build) -> None:
         key, started, outcome, size = _key(build.snapshot, build.platform), time.monotonic(), "failed", 0
-        deadline = started + self._config().limits.solver_time_s
-        limits = solver.Limits(deadline, self._memory_bytes(), lambda: not self._needed(build.snapshot))
+        allowed = self._config().limits
+        limits = solver.Limits(
+            started + allowed.solver_time_s, allowed.solver_memory_mib * MIB, lambda: not self._needed(build.snapshot)
+        )
         try:
             estimate = solver.table_bytes(build.platform)
             if estimate is None or estimate > limits.memory_bytes:

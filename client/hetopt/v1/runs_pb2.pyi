@@ -193,7 +193,9 @@ class ReportRunRequest(_message.Message):
     RUN_FIELD_NUMBER: _builtins.int
     WAIT_FIELD_NUMBER: _builtins.int
     wait: _builtins.bool
-    """Answer only when the run is no longer pending or awaiting energy, so that the next plan reflects it."""
+    """Answer only when the run is no longer pending or awaiting energy, so that the next plan reflects it.
+    If the deadline nears or too many callers wait, the answer is the record as it stands.
+    """
     @_builtins.property
     def run(self) -> Global___Run: ...
     def __init__(

@@ -1,0 +1,24 @@
+from dataclasses import replace
+
+import pytest
+
+from hetoptd.server.config import Config
+from hetoptd.server.core import Core
+from hetoptd.server.metrics import Metrics
+from hetoptd.server.settings import Arguments, load_settings
+from hetoptd.store import Store
+
+
+@pytest.fixture
+def make_core(tmp_path):
+    """The daemon's state in this process, on a real store. Its builder runs only once the test starts it."""
+    stores = []
+
+    def make(**config):
+        settings = load_settings(Arguments(listen=["unix:/tmp/never-bound"], state_dir=tmp_path))
+        stores.append(Store(tmp_path))
+        return Core(replace(settings, config=Config.model_validate(config)), stores[-1], Metrics())
+
+    yield make
+    for store in stores:
+        store.close()

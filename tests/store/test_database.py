@@ -1,0 +1,116 @@
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
+
+import pytest
+
+from hetopt import BadInput, NotFound
+from hetoptd.store import FILE_NAME, Store
+from hetoptd.store.codec import from_columns
+from hetoptd.store.migrations import MIGRATIONS, migrate
+from tests.support.uploads import marked
+
+
+@pytest.fixture
+def store(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        yield store
+
+
+def add(store, mark, source="upload", keep=50, points=4):
+    return store.profiles.add("app", from_columns(marked(mark, points)), source=source, author="", note="", keep=keep)
+
+
+def query(path, statement):
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute(statement).fetchall()
+
+
+def test_a_new_database_is_in_wal_mode_at_the_latest_version(store):
+    assert query(store.database.path, "PRAGMA journal_mode") == [("wal",)]
+    assert query(store.database.path, "PRAGMA user_version") == [(len(MIGRATIONS),)]
+    assert [int(path.name[:4]) for path in MIGRATIONS] == list(range(1, len(MIGRATIONS) + 1))
+
+
+def test_a_database_of_the_first_schema_is_migrated_with_its_profiles(tmp_path, store):
+    add(store, 7)
+    (tmp_path / "old").mkdir()
+    path = tmp_path / "old" / FILE_NAME
+    with closing(sqlite3.connect(path, isolation_level=None)) as old:
+        migrate(old, path, MIGRATIONS[:1])
+        old.execute("ATTACH ? AS source", [str(store.database.path)])
+        for table in ("revision_counters", "applications", "revisions"):
+            old.execute(f"INSERT INTO {table} SELECT * FROM source.{table}")
+    with closing(Store(path.parent)) as migrated:
+        assert migrated.profiles.get("app", 1)[1]["cpu"].times_s[0] == 7
+        assert add(migrated, 8).revision == 2
+    schema = "SELECT sql FROM sqlite_master ORDER BY name"
+    assert query(path, schema) == query(store.database.path, schema)
+
+
+def test_a_migration_that_fails_changes_nothing(tmp_path, store):
+    (tmp_path / "next.sql").write_text("DROP TABLE pins; nonsense;")
+    path = store.database.path
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection, pytest.raises(sqlite3.OperationalError):
+        migrate(connection, path, [*MIGRATIONS, tmp_path / "next.sql"])
+    assert (query(path, "PRAGMA user_version"), query(path, "SELECT * FROM pins")) == ([(len(MIGRATIONS),)], [])
+
+
+@pytest.mark.parametrize("crashed", [False, True])
+def test_a_database_from_a_newer_release_is_refused_untouched(tmp_path, store, crashed):
+    with store.database.transaction() as sql:
+        sql.execute(f"PRAGMA user_version = {len(MIGRATIONS) + 1}")
+    if not crashed:
+        store.close()
+    files = {path.name: path.read_bytes() for path in tmp_path.iterdir() if not path.name.endswith("-shm")}
+    folder = shutil.copytree(tmp_path, tmp_path / "a?b#c")
+    with pytest.raises(BadInput, match="from a newer release"):
+        Store(folder)
+    assert {path.name: path.read_bytes() for path in folder.iterdir() if not path.name.endswith("-shm")} == files
+    assert len(files) == 1 + crashed
+
+
+def test_a_file_that_is_not_ours_is_refused_untouched(tmp_path):
+    path = tmp_path / FILE_NAME
+    query(path, "CREATE TABLE theirs (x)")
+    for content, complaint in ((path.read_bytes(), "another program's"), (b"text" * 999, "restore a backup")):
+        path.write_bytes(content)
+        with pytest.raises(BadInput, match=complaint):
+            Store(tmp_path)
+        assert path.read_bytes() == content
+
+
+def test_an_error_in_a_transaction_undoes_the_inner_ones_too(store):
+    with pytest.raises(KeyError), store.database.transaction():
+        add(store, 1)
+        raise KeyError
+    assert store.profiles.current() == []
+
+
+def test_retention_is_bounded_and_learning_never_pushes_out_an_upload(store):
+    for mark in range(1, 11):
+        add(store, mark, "upload" if mark <= 3 else "learning", keep=2)
+    assert [revision.revision for revision in store.profiles.history("app")] == [10, 9, 3, 2]
+    assert [revision.revision for revision in store.profiles.current()] == [10]
+    with pytest.raises(NotFound, match="no revision 1"):
+        store.profiles.get("app", 1)
+
+
+def test_changes_go_on_during_a_backup_and_the_copy_is_whole(tmp_path, store):
+    for mark in (1, 2, 3):
+        add(store, mark, points=100_000)
+    changes = []
+
+    def change_meanwhile():
+        if not changes:
+            writer = threading.Thread(target=lambda: changes.append(add(store, 4)))
+            writer.start()
+            writer.join(60)
+            assert changes
+
+    (tmp_path / "copy").mkdir()
+    store.database.backup(tmp_path / "copy" / FILE_NAME, change_meanwhile)
+    assert query(tmp_path / "copy" / FILE_NAME, "PRAGMA integrity_check") == [("ok",)]
+    with closing(Store(tmp_path / "copy")) as copy:
+        assert copy.profiles.history("app") == store.profiles.history("app")
