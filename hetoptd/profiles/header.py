@@ -14,17 +14,7 @@ from hetoptd.profiles.names import quoted
 _NAMES: Mapping[str, tuple[str, ...]] = {
     "processor": ("processor", "device", "processor name", "device name"),
     "size": ("size", "sizes", "workload", "workload size", "problem size"),
-    "time": (
-        "time",
-        "times",
-        "runtime",
-        "run time",
-        "execution time",
-        "elapsed",
-        "elapsed time",
-        "duration",
-        "latency",
-    ),
+    "time": ("time", "runtime", "execution time", "elapsed", "elapsed time", "duration", "latency"),
     "energy": ("energy", "energies", "dynamic energy"),
     "power": ("power", "dynamic power", "average power", "mean power", "avg power"),
     "setting": ("setting", "settings"),
@@ -80,8 +70,9 @@ def recognise(heading: str) -> Column | None:
     heading = heading.strip()
     if len(heading) > 80:
         return None
-    bracketed = _BRACKETS.fullmatch(heading)
-    words = re.findall(r"[^\W_]+", bracketed[1] if bracketed else heading)
+    singular = re.sub(r"(?i)^times(?![^\W_])", "time", heading)  # as an alias, "times" would swallow time_s
+    bracketed = _BRACKETS.fullmatch(singular)
+    words = re.findall(r"[^\W_]+", bracketed[1] if bracketed else singular)
     if (name := "".join(words).lower()) in _FIELDS:
         return _column(name, heading, bracketed[2] if bracketed else "")
     # The unit is what follows the longest name: time_ci_s is an interval, not a time in "ci_s".

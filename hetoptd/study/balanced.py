@@ -11,6 +11,7 @@ the lower end up while it stays good, and go on from there. Most windows are rul
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,9 +19,9 @@ import numpy as np
 from hetopt.errors import Infeasible, LimitExceeded
 from hetopt.units import MAX_SIZE
 from hetoptd.profiles.model import Floats, Ints
-from hetoptd.solver.limits import DEADLINE, Limits, refusal
+from hetoptd.solver.limits import Limits
 from hetoptd.solver.pool import Distribution, Pool
-from hetoptd.study.subset_sum import Options, can_sum, cheapest
+from hetoptd.study.subset_sum import Options, can_sum, cheapest, check_deadline
 
 # Spreads this close, relative to the time, are equal: 0.3 − 0.2 is not less than 0.2 − 0.1.
 _SAME_SPREAD = 1e-12
@@ -64,44 +65,39 @@ class Balancer:
 
     def _narrowest(self, workload: _Workload) -> tuple[int, int] | None:
         times_s = self.times_s
+        within_bounds, is_good = partial(self._within_bounds, workload), partial(self._is_good, workload)
         best, least_s = None, np.inf
         low = high = 0
         while low < len(times_s) and least_s > 0:
-            high = self._first_high(workload, low, max(low, high))
-            if high == len(times_s):
-                break
-            # No window from here on ends below `high`, so one that starts too early cannot be narrower.
-            earliest = int(times_s.searchsorted(times_s[high] * (1 + _SAME_SPREAD) - least_s, side="right"))
-            if earliest > low:
-                low = earliest
-                continue
-            low = self._last_low(workload, low, high)
-            best, least_s = (low, high), times_s[high] - times_s[low]
-            low += 1
+            for passes in (within_bounds, is_good):
+                high = _first_high(passes, low, max(low, high), len(times_s))
+                if high == len(times_s):
+                    return best
+                # No good window from here on ends below `high`, so one that starts too early cannot be narrower.
+                earliest = int(times_s.searchsorted(times_s[high] * (1 + _SAME_SPREAD) - least_s, side="right"))
+                if earliest > low:
+                    low = earliest
+                    break
+            else:
+                low = _last_low(is_good, low, _last_low(within_bounds, low, high, high), high)
+                best, least_s = (low, high), times_s[high] - times_s[low]
+                low += 1
         return best
 
-    def _first_high(self, workload: _Workload, low: int, high: int) -> int:
-        return self._first_good(workload, lambda end: (low, end), high, len(self.times_s))
-
-    def _last_low(self, workload: _Workload, low: int, high: int) -> int:
-        return high - self._first_good(workload, lambda width: (high - width, high), 0, high - low)
-
-    def _first_good(self, workload: _Workload, window: Callable[[int], tuple[int, int]], start: int, stop: int) -> int:
-        """The first number whose window is good, or `stop`. The windows grow with the number."""
-        start = _first(lambda number: self._within_bounds(workload, *window(number)), start, stop)
-        return _first(lambda number: self._is_good(workload, *window(number)), start, stop)
-
-    def _within_bounds(self, workload: _Workload, low: int, high: int) -> bool:
-        if workload.limits.expired():
-            raise refusal(DEADLINE, "while looking for the load-balanced distribution")
+    def _extremes(self, low: int, high: int) -> tuple[Ints, Ints, Ints]:
+        """Each kind's smallest and largest size in the window, and its count, or 0 if it has no point there."""
         inside = slice(self.edges[low], self.edges[high + 1])
         most = np.zeros(len(self.pool.counts), np.int64)
         np.maximum.at(most, self.kinds[inside], self.sizes[inside])
-        counts = np.where(most > 0, self.pool.counts, 0)
-        if counts.sum() < workload.busy:
-            return False
         least = most.copy()
         np.minimum.at(least, self.kinds[inside], self.sizes[inside])
+        return least, most, np.where(most > 0, self.pool.counts, 0)
+
+    def _within_bounds(self, workload: _Workload, low: int, high: int) -> bool:
+        check_deadline(workload.limits)
+        least, most, counts = self._extremes(low, high)
+        if counts.sum() < workload.busy:
+            return False
         if workload.busy == self.pool.count:
             return bool(least @ counts <= workload.size <= most @ counts)
         return (
@@ -125,6 +121,9 @@ class Balancer:
         """Each kind's options within a window that is within bounds, the points that they stand for, and their sum."""
         inside = slice(self.edges[low], self.edges[high + 1])
         points, sizes, kinds = self.points[inside], self.sizes[inside], self.kinds[inside]
+        least, _, present = self._extremes(low, high)
+        usable = sizes <= workload.size - _extreme_sum(least, present, workload.busy - 1)
+        points, sizes, kinds = points[usable], sizes[usable], kinds[usable]
         order = np.lexsort((self.pool.energies_j[points], sizes, kinds))
         points, sizes, kinds = points[order], sizes[order], kinds[order]
         cheapest_setting = np.append(True, (sizes[1:] != sizes[:-1]) | (kinds[1:] != kinds[:-1]))
@@ -151,6 +150,16 @@ def _extreme_sum(sizes: Ints, counts: Ints, busy: int, *, largest: bool = False)
     """The sum of the `busy` smallest, or largest, of sizes that each come `counts` times."""
     order = np.argsort(-sizes if largest else sizes)
     return int(sizes[order] @ np.diff(np.minimum(np.cumsum(counts[order]), busy), prepend=0))
+
+
+def _first_high(passes: Callable[[int, int], bool], low: int, start: int, stop: int) -> int:
+    """The lowest upper end from `start` on with which the window passes, or `stop`."""
+    return _first(lambda high: passes(low, high), start, stop)
+
+
+def _last_low(passes: Callable[[int, int], bool], least: int, start: int, high: int) -> int:
+    """The highest lower end from `start` down with which the window passes, as it does with `least`."""
+    return start - _first(lambda back: passes(start - back, high), 0, start - least)
 
 
 def _first(holds: Callable[[int], bool], start: int, stop: int) -> int:

@@ -1,10 +1,12 @@
 """Picking one of its options for every processor, so that the options add up to a target."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hetopt.errors import LimitExceeded
 from hetopt.goal import Goal
 from hetopt.request import Request
 from hetoptd import solver
@@ -12,9 +14,13 @@ from hetoptd.profiles.model import Floats, Ints, Profile
 from hetoptd.solver.limits import DEADLINE, WORK, Limits, refusal
 from hetoptd.solver.reach import neighbours
 
-# Bits shifted, with each shift counted as at least this many: about 30 ms, past which the solver's way is quicker.
-_MAX_BITSET_WORK = 1 << 28
+# Work is in bits shifted, of which Python does about 2^34 a second. A shift counts as at least this many.
 _BITS_PER_SHIFT = 1 << 10
+_QUICK_WORK = 1 << 28
+_MODERATE_WORK = 1 << 33
+_MAX_WORK = 1 << 38
+_QUICK_BYTES = 1 << 24
+_MAX_BITS = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,30 +32,60 @@ class Options:
 
 
 def can_sum(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+    """Exact, by the cheapest method that settles it. Raises `LimitExceeded` if none can."""
     kinds = [kind for kind in kinds if len(kind.values) > 1]
-    most = sum(int(kind.values[-1]) * kind.count for kind in kinds)
+    most = _most(kinds)
     if not 0 < target < most:
         return target in (0, most)
     if most - target < target:  # counting down from the top keeps the sets of sums small
-        return can_sum(
-            [Options(kind.values[-1] - kind.values[::-1], kind.count) for kind in kinds], most - target, limits
-        )
-    kinds = [Options(kind.values[kind.values <= target], kind.count) for kind in kinds]
-    if sum(len(kind.values) * kind.count for kind in kinds) * (target + _BITS_PER_SHIFT) <= _MAX_BITSET_WORK:
-        return _in_bitset(kinds, target)
-    profiles, request = _as_workload(kinds, [np.zeros(len(kind.values)) for kind in kinds], target)
-    if not profiles:
-        return False
-    pool = solver.platform_of(profiles, request.processors).pool
-    size, remainder = divmod(target, pool.unit)
-    return not remainder and size <= pool.capacity and neighbours(pool, size, limits)[1] == size
+        mirrored = [Options(kind.values[-1] - kind.values[::-1], kind.count) for kind in kinds]
+        return can_sum(mirrored, most - target, limits)
+    if any(kind.values[-1] > target for kind in kinds):
+        return can_sum([Options(kind.values[kind.values <= target], kind.count) for kind in kinds], target, limits)
+    if (unit := int(np.gcd.reduce(np.concatenate([kind.values for kind in kinds])))) > 1:
+        coarse = [Options(kind.values // unit, kind.count) for kind in kinds]
+        return target % unit == 0 and can_sum(coarse, target // unit, limits)
+    if (work := _work(kinds, target)) <= _QUICK_WORK:
+        return _in_bitset(kinds, target, limits)
+    if _has_witness(kinds, target, limits):
+        return True
+    if work > _MAX_WORK or target > _MAX_BITS:
+        return _in_runs(kinds, target, limits)
+    if work > _MODERATE_WORK:
+        with suppress(LimitExceeded):
+            return _in_runs(kinds, target, replace(limits, memory_bytes=_QUICK_BYTES))
+    return _in_bitset(kinds, target, limits)
 
 
-def _in_bitset(kinds: Sequence[Options], target: int) -> bool:
+def _most(kinds: Sequence[Options]) -> int:
+    return sum(int(kind.values[-1]) * kind.count for kind in kinds)
+
+
+def _work(kinds: Sequence[Options], target: int) -> int:
+    return sum(len(kind.values) * kind.count for kind in kinds) * (target + _BITS_PER_SHIFT)
+
+
+def _has_witness(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+    """With many processors, a few can usually make up the exact sum while the others take all or nothing."""
+    for wanted in (8, 32, 128):
+        copies = [min(kind.count, -(-wanted // len(kinds))) if at < wanted else 0 for at, kind in enumerate(kinds)]
+        free = [Options(kind.values, count) for kind, count in zip(kinds, copies, strict=True) if count]
+        middle, rest = _most(free) // 2, target
+        for kind, count in zip(kinds, copies, strict=True):
+            rest -= int(kind.values[-1]) * max(0, min(kind.count - count, (rest - middle) // int(kind.values[-1])))
+        if _work(free, rest) > _MODERATE_WORK or rest > _MAX_BITS:
+            break
+        if _in_bitset(free, rest, limits):
+            return True
+    return False
+
+
+def _in_bitset(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
     sums, mask = 1, (2 << target) - 1
     for kind in kinds:
         values = kind.values[1:].tolist()
         for _ in range(kind.count):
+            check_deadline(limits)
             before = sums
             for value in values:
                 sums |= before << value
@@ -59,6 +95,17 @@ def _in_bitset(kinds: Sequence[Options], target: int) -> bool:
             if sums == before:
                 break
     return False
+
+
+def _in_runs(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+    """The solver keeps sums as runs of consecutive numbers, which suits huge sizes and many copies."""
+    profiles, request = _as_workload(kinds, [np.zeros(len(kind.values)) for kind in kinds], target)
+    return neighbours(solver.platform_of(profiles, request.processors).pool, target, limits)[1] == target
+
+
+def check_deadline(limits: Limits) -> None:
+    if limits.expired():
+        raise refusal(DEADLINE, "while looking for the load-balanced distribution")
 
 
 def cheapest(kinds: Sequence[Options], energies_j: Sequence[Floats], target: int, limits: Limits) -> list[Ints]:

@@ -20,7 +20,7 @@ def baseline_of(profiles, processors, size, limits=None):
 @pytest.mark.parametrize("seed", range(90))
 def test_matches_enumeration_at_every_size(seed, monkeypatch):
     if seed % 5 == 0:
-        monkeypatch.setattr(subset_sum, "_MAX_BITSET_WORK", 0)  # the way that large platforms take
+        monkeypatch.setattr(subset_sum, "_QUICK_WORK", 0)  # the ways that large platforms take
     _, profiles, processors = random_platform(seed, most_processors=5, most_points=5)
     for size, expected in enumerate_balanced(profiles, processors).items():
         point = baseline_of(profiles, processors, size).point
