@@ -49,9 +49,9 @@ def connect(args: argparse.Namespace, *, retry: bool = False) -> Client:
     return Client(retry=retry, **client_options(args))
 
 
-def fetch_profiles(args: argparse.Namespace, app: str) -> Profiles:
+def fetch_profiles(args: argparse.Namespace, app: str, revision: int | None = None) -> Profiles:
     with connect(args) as client:
-        stored = client.get_profiles(app)
+        stored = client.get_profiles(app, revision)
     from hetoptd.store.codec import from_columns
 
     return from_columns(stored.profiles)

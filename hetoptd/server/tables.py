@@ -1,6 +1,7 @@
 """The cache of fronts: a table per revision and multiset of processors, built in the background.
 
-A table only saves time. A request that finds none is solved directly, so nobody ever waits for a build.
+A table only saves time. A request that finds none is solved directly. Only if the table is being built at that
+moment does it wait a little, since a crowd that each solved for itself would starve the one build that serves all.
 """
 
 import threading
@@ -8,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hetopt.errors import BadInput, Cancelled, LimitExceeded, Unavailable
 from hetopt.request import Processors
@@ -34,6 +35,7 @@ class _Build:
     platform: solver.Platform
     asked: tuple[Processors, int | None] | None
     """The processors and step of the request that wanted it; None in a warm-up."""
+    ended: threading.Event = field(default_factory=threading.Event)
 
 
 def _key(snapshot: Snapshot, platform: solver.Platform) -> Key:
@@ -78,21 +80,32 @@ class Tables:
         self.cache.resize(self._config().cache.tables_mib * MIB)
         self._unfit.discard(lambda _: True)
 
-    def find(self, snapshot: Snapshot, processors: Processors, step: int | None) -> solver.Table | None:
-        """Return the table if it is ready. If it is not, and would be worth having, queue its build."""
+    def find(
+        self, snapshot: Snapshot, processors: Processors, step: int | None, patience_s: float = 0.0
+    ) -> solver.Table | None:
+        """Return the table if it is ready, or if it is being built and is ready within `patience_s`.
+
+        Otherwise queue its build, unless that was done before.
+        """
         platform = solver.platform_of(snapshot.profiles, processors, step)
         key = _key(snapshot, platform)
-        if (table := self.cache.get(key)) is None and self._wanted(key, platform):
-            with self._changed:
-                if key in self._builds or key in self.cache:
-                    return None
-                if len(self._builds) >= self._config().limits.queued_builds:
-                    self._metrics.builds.labels("refused").inc()
-                    log("debug", "build_refused", app=key[0], cause="the queue is at limits.queued_builds")
-                    return None
-                self._builds[key] = _Build(snapshot, platform, (processors, step))
-                self._changed.notify()
-        return table
+        if (table := self.cache.get(key)) is not None:
+            return table
+        with self._changed:
+            running = self._builds[key] if next(iter(self._builds), None) == key else None
+            if self._wanted(key, platform):
+                self._queue(key, _Build(snapshot, platform, (processors, step)))
+        if running is not None:
+            running.ended.wait(patience_s)
+        return self.cache.get(key) if key in self.cache else None
+
+    def _queue(self, key: Key, build: _Build) -> None:
+        if len(self._builds) < self._config().limits.queued_builds:
+            self._builds[key] = build
+            self._changed.notify()
+        else:
+            self._metrics.builds.labels("refused").inc()
+            log("debug", "build_refused", app=key[0], cause="the queue is at limits.queued_builds")
 
     def _wanted(self, key: Key, platform: solver.Platform) -> bool:
         known = key in self._builds or key in self._unfit or key in self.cache
@@ -101,7 +114,8 @@ class Tables:
     def _revise(self, app: str, snapshot: Snapshot | None) -> None:
         with self._changed:
             self.cache.discard(lambda key: key[0] == app)
-            self._builds = {key: build for key, build in self._builds.items() if key[0] != app}
+            for key in [key for key in self._builds if key[0] == app]:
+                self._builds.pop(key).ended.set()
             if snapshot is not None:
                 self._to_warm[app] = None
                 self._changed.notify()
@@ -181,3 +195,4 @@ class Tables:
             log("info", "build_ended", traceback=False, outcome=outcome, seconds=round(seconds, 4), **facts)
             with self._changed:
                 self._builds.pop(key, None)
+            build.ended.set()

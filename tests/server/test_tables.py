@@ -63,6 +63,22 @@ def test_many_askers_for_the_same_hardware_in_any_order_share_one_build(make_cor
         assert core.tables.find(snapshot, orders[0], 2) is None
 
 
+def test_an_asker_who_comes_during_the_build_gets_its_table(make_core, monkeypatch):
+    entered, build_table = threading.Event(), solver.build_table
+
+    def held(platform, limits):
+        entered.set()
+        wait_for(lambda: core.tables.cache.misses == 2, "the askers")
+        return build_table(platform, limits)
+
+    monkeypatch.setattr(solver, "build_table", held)
+    with building(make_core()) as core:
+        snapshot = publish(core)
+        assert entered.wait(60)
+        assert core.tables.find(snapshot, (), None) is None
+        assert core.tables.find(snapshot, (), None, patience_s=60) is not None
+
+
 def test_what_was_asked_is_warm_after_an_upload_and_after_a_restart(make_core):
     with building(make_core()) as core:
         core.tables.find(publish(core), (("P2", 3),), 2)

@@ -20,6 +20,9 @@ from hetoptd.server.settings import Settings
 
 A = TypeVar("A", bound=Answer)
 
+# The longest wait for a table that is being built.
+_PATIENCE_S = 1.0
+
 
 def solving_time_s(remaining_s: float) -> float:
     """Stop early enough for the best plan so far to be rebuilt, stored and sent before the caller's deadline."""
@@ -86,7 +89,9 @@ class PlannerService(Service):
         request, allowed = _request(problem, settings), settings.config.limits
         allowed_s = min(allowed.solver_time_s, solving_time_s(context.remaining_s()))
         limits = solver.Limits(time.monotonic() + allowed_s, allowed.solver_memory_mib * MIB, context.cancelled)
-        table = core.tables.find(snapshot, request.processors, request.step) if request.algorithm == "auto" else None
+        table = None
+        if request.algorithm == "auto":
+            table = core.tables.find(snapshot, request.processors, request.step, min(allowed_s / 4, _PATIENCE_S))
         try:
             if table is not None:
                 answer = solve(snapshot.profiles, request, limits, table)
