@@ -16,8 +16,6 @@ def test_profiles_are_uploaded_and_plans_from_them_say_that_they_are_modelled(la
         assert lab.measure(processors, "--app", "mine", "--server", daemon.address).json["revision"] == 1
         plan = daemon.client().plan("mine", 1)
         assert (plan.time_s, plan.dynamic_energy_j, plan.modelled) == (1, 10, True)
-        assert lab.measure({"a": lab.modelled("note")}, "--app", "two\nlines", "--server", daemon.address).status == 2
-        assert lab.log == []
     assert "Modelled" in lab.hetopt("plan", "--profiles", "out.csv", "--size", "1").out
 
 

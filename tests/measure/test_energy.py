@@ -1,10 +1,12 @@
 import threading
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from hetoptd.profiles import read_profiles
+from tests.support.wattsup import WallMeter
 
 WATTS = {"kind": "file", "path": "meter", "unit": "W", "period_s": 0.01}
 
@@ -20,6 +22,13 @@ def test_static_power_is_subtracted_and_what_leaves_nothing_is_not_zero_joules(l
     done = lab.measure({"a": lab.kernel("true")}, meter=WATTS, idle_time_s=0.1)
     assert "a has no point at any size (its energy is not above the static power's (0 J)" in done.error
     assert not Path("out.csv").exists()
+
+
+def test_processors_on_one_node_share_a_meter_that_only_one_may_open(lab):
+    with closing(WallMeter()) as wall:
+        processors = {name: lab.kernel("report energy_j=5") for name in "ab"}
+        done = lab.measure(processors, meter=wall.description, idle_time_s=0.1)
+    assert [each["static_power_w"] for each in done.json["processors"].values()] == pytest.approx([123.4, 123.4])
 
 
 def test_a_kernel_shorter_than_the_meters_period_is_repeated_within_one_window(lab):
