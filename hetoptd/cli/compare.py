@@ -83,5 +83,7 @@ def print_comparisons(comparisons: list[Comparison]) -> None:
                 [label + " (estimated)" * point.estimated, number(point.time_s), number(point.total_energy_j), *savings]
             )
     print_table(("baseline", "time (s)", "energy (J)", "time saved", "energy saved"), rows)
+    if any(comparison.baseline.point and comparison.baseline.point.estimated for comparison in comparisons):
+        notes.append("An estimated baseline has shares that were not measured; --step lets a plan use those too.")
     for note in notes:
         print(printable(note))

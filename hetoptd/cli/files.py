@@ -40,4 +40,6 @@ def read_run_file(args: argparse.Namespace, path: str) -> list[Measurement]:
     """The rows of one run's file, in order and not averaged."""
     from hetoptd.profiles import read_measurements
 
-    return read_measurements(path, args.columns, encoding=args.encoding, decimal=_DECIMAL_MARKS.get(args.decimal))
+    return read_measurements(
+        path, args.columns, encoding=args.encoding, decimal=_DECIMAL_MARKS.get(args.decimal), warn=warn
+    )

@@ -172,8 +172,8 @@ def _cell(name: str, value: float | None) -> str:
 
 
 def _notes(results: Sequence[SizeResult], about: dict[str, Any]) -> Iterator[str]:
-    if moved := sum(result.planned_size != result.size for result in results):
-        yield f"{moved} of the sizes had no distribution, so the next size that works stands in."
+    if any(result.planned_size != result.size for result in results):
+        yield "Some sizes have no distribution; the next size that works stands in, and counts once."
     if lacking := [result for result in results if result.no_baseline]:
         first = lacking[0]
         yield f"{len(lacking)} of the sizes have no load-balanced baseline; at {first.size}, {first.no_baseline}"

@@ -42,7 +42,15 @@ def load_model(path: FilePath, model: type[Model]) -> Model:
 
 
 def _load(path: FilePath) -> Tree:
-    return parse_yaml(read_text(path, max_bytes=MAX_DOCUMENT_BYTES).content, str(path))
+    text = read_text(path, max_bytes=MAX_DOCUMENT_BYTES)
+    tree = parse_yaml(text.content, str(path))
+    # A wrong guess does no harm in a comment, but would change a command or a path. Most code pages agree on µ.
+    for (_, key), (line, written) in tree.marks.items() if text.guessed else ():
+        if not f"{key}{written}".replace("µ", "").isascii():
+            raise BadInput(
+                f"{path}: line {line}: the file is not Unicode, so its letters are in doubt; save it as UTF-8"
+            )
+    return tree
 
 
 def _restore_text(tree: Tree, details: ErrorDetails) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -75,10 +75,19 @@ def read_in_full(
 
 
 def read_measurements(
-    path: FilePath, columns: str | None = None, *, encoding: str | None = None, decimal: str | None = None
+    path: FilePath,
+    columns: str | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> list[Measurement]:
     """The rows in the file's order, not averaged. The energy may be left out, for all rows or for some."""
-    rows = _Reader(("size", "time"), columns, encoding, decimal).read(path)
+    reader = _Reader(("size", "time"), columns, encoding, decimal)
+    rows = reader.read(path)
+    if warn is not None:
+        for warning in reader.remarks.warnings:
+            warn(warning)
     energies_j = rows.numbers["energy"].tolist() if "energy" in rows.numbers else [math.nan] * len(rows)
     return [
         Measurement(

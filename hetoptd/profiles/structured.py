@@ -3,13 +3,16 @@
 import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hetopt.errors import BadInput, LimitExceeded
 from hetoptd.profiles.cells import is_number
 from hetoptd.profiles.header import TEXT_FIELDS, Column, layout_of, recognise
 from hetoptd.profiles.names import quoted
 from hetoptd.profiles.sheet import Labels, Sheet
+
+if TYPE_CHECKING:
+    from hetoptd.profiles.yaml_tree import Tree
 
 MAX_YAML_CHARACTERS = 64 << 20
 
@@ -32,19 +35,23 @@ def split_document(
     """Every scalar is kept as text, so that cells are read as in CSV and a setting of 1.10 stays 1.10."""
 
     @cache
-    def tree() -> Any:
+    def tree() -> "Tree":
         from hetoptd.profiles.yaml_tree import parse_yaml
 
         if len(text) > MAX_YAML_CHARACTERS:
             raise LimitExceeded(f"{source}: YAML is limited to {MAX_YAML_CHARACTERS >> 20} MiB; use CSV")
         return parse_yaml(text.replace("\t", " ") if is_json else text, source, typed=False)
 
-    def line_at(keys: Keys) -> int:
+    @cache
+    def finder() -> Callable[[Keys], int]:
         # JSON's parser keeps no lines, but JSON is nearly always YAML too.
         try:
-            return int(tree().line(keys))
+            return tree().line
         except BadInput:
-            return 1
+            return lambda _: 1
+
+    def line_at(keys: Keys) -> int:
+        return finder()(keys)
 
     if not text.strip() or (document := _parse_json(text, source, tree) if is_json else tree().value) is None:
         raise BadInput(f"{source}: line 1: the file is empty; {_SHAPE}")

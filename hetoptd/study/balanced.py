@@ -9,7 +9,7 @@ the lower end up while it stays good, and go on from there. Most windows are rul
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -26,6 +26,8 @@ from hetoptd.study.subset_sum import Options, can_sum, cheapest, check_deadline
 # Spreads this close, relative to the time, are equal: 0.3 − 0.2 is not less than 0.2 − 0.1.
 _SAME_SPREAD = 1e-12
 _IDLE = -1
+
+_Test = Callable[[int, int], bool]
 
 
 @dataclass(frozen=True)
@@ -64,24 +66,32 @@ class Balancer:
         return bisect_left(counts, True, key=lambda busy: _extreme_sum(smallest, self.pool.counts, busy) > size)
 
     def _narrowest(self, workload: _Workload) -> tuple[int, int] | None:
-        times_s = self.times_s
         within_bounds, is_good = partial(self._within_bounds, workload), partial(self._is_good, workload)
+        # With many processors, the narrowest window within bounds is nearly always good, and far quicker to find.
+        window = self._slide([within_bounds])
+        return window if window is None or is_good(*window) else self._slide([within_bounds, is_good])
+
+    def _slide(self, tests: Sequence[_Test]) -> tuple[int, int] | None:
+        """The first of the narrowest windows that pass all tests. Each is put only to what passed those before."""
+        times_s = self.times_s
         best, least_s = None, np.inf
         low = high = 0
         while low < len(times_s) and least_s > 0:
-            for passes in (within_bounds, is_good):
+            for passes in tests:
                 high = _first_high(passes, low, max(low, high), len(times_s))
                 if high == len(times_s):
                     return best
-                # No good window from here on ends below `high`, so one that starts too early cannot be narrower.
+                # No window that passes from here on ends below `high`, so one that starts too early is no narrower.
                 earliest = int(times_s.searchsorted(times_s[high] * (1 + _SAME_SPREAD) - least_s, side="right"))
                 if earliest > low:
                     low = earliest
                     break
             else:
-                low = _last_low(is_good, low, _last_low(within_bounds, low, high, high), high)
-                best, least_s = (low, high), times_s[high] - times_s[low]
-                low += 1
+                tightest = high
+                for passes in tests:
+                    tightest = _last_low(passes, low, tightest, high)
+                best, least_s = (tightest, high), times_s[high] - times_s[tightest]
+                low = tightest + 1
         return best
 
     def _extremes(self, low: int, high: int) -> tuple[Ints, Ints, Ints]:
@@ -152,12 +162,12 @@ def _extreme_sum(sizes: Ints, counts: Ints, busy: int, *, largest: bool = False)
     return int(sizes[order] @ np.diff(np.minimum(np.cumsum(counts[order]), busy), prepend=0))
 
 
-def _first_high(passes: Callable[[int, int], bool], low: int, start: int, stop: int) -> int:
+def _first_high(passes: _Test, low: int, start: int, stop: int) -> int:
     """The lowest upper end from `start` on with which the window passes, or `stop`."""
     return _first(lambda high: passes(low, high), start, stop)
 
 
-def _last_low(passes: Callable[[int, int], bool], least: int, start: int, high: int) -> int:
+def _last_low(passes: _Test, least: int, start: int, high: int) -> int:
     """The highest lower end from `start` down with which the window passes, as it does with `least`."""
     return start - _first(lambda back: passes(start - back, high), 0, start - least)
 

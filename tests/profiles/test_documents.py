@@ -52,6 +52,7 @@ GROWING = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1},' * 10}]\n" for 
     ("content", "line", "cause"),
     [
         ("a: 1\nb: 2\na: 3\n", 3, "already on line 1"),
+        ("# Größe\na: café\n".encode("cp1252"), 2, "save it as UTF-8"),
         ("a:\n\tb: 1\n", 2, "tabs"),
         ('a: 1\nb: "open\n', 2, "not valid YAML"),
         ("a: \u201c./run\u201d\n", 1, "typographic quotes"),

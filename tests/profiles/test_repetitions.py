@@ -58,3 +58,9 @@ def test_a_runs_rows_keep_their_order_and_may_lack_energy(save):
 def test_nan_in_a_runs_energy_is_nonsense_not_absence(save):
     with pytest.raises(BadInput, match="line 2: the energy 'NaN'"):
         read_measurements(save("processor,size,time_s,energy_j\na,1,2,NaN\n"))
+
+
+def test_a_runs_file_gets_the_same_warnings(save):
+    warnings = []
+    read_measurements(save("# in ms\nprocessor,size,time\na,1,2\n"), warn=warnings.append)
+    assert ["mentions ms" in warning for warning in warnings] == [True]

@@ -67,7 +67,8 @@ def scale_to_fit(axes: Axes, which: str, least: float, most: float, *, log_above
         return ""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < least * 200 else (1,), numticks=9))
+    ticks = (1, 1.5, 2, 3, 4, 6, 8) if most < least * 12 else (1, 2, 5) if most < least * 200 else (1,)
+    axis.set_major_locator(LogLocator(subs=ticks, numticks=9))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     return ", log scale"

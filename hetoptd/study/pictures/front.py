@@ -7,8 +7,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from hetopt.results import Front, Plan, Point
@@ -18,7 +16,7 @@ from hetoptd.study.pictures.canvas import COLOURS, add_legend, render, scale_to_
 
 _MARKERS = {"balanced": "s", "even": "^", "proportional": "D"}
 _PLAN_COLOUR = "#D55E00"
-_MAX_BANDS = 50
+_FIFTHS = ("most frugal", "next", "next", "next", "least frugal")
 
 
 def front_picture(front: Front, plan: Plan | None, baselines: Sequence[Baseline], kind: str) -> bytes:
@@ -29,7 +27,7 @@ def front_picture(front: Front, plan: Plan | None, baselines: Sequence[Baseline]
         above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
         drawn = [*points, *(baseline.point for baseline in baselines if baseline.point)]
         times_s, energies_j = [point.time_s for point in drawn], [point.total_energy_j for point in drawn]
-        time_note = scale_to_fit(above, "x", min(times_s), max(times_s), log_above=8)
+        time_note = scale_to_fit(above, "x", min(times_s), max(times_s), log_above=3)
         energy_note = scale_to_fit(above, "y", min(energies_j), max(energies_j), log_above=8)
         total = any(point.total_energy_j != point.dynamic_energy_j for point in drawn)
         _draw_front(above, points, plan, baselines)
@@ -95,8 +93,8 @@ def _draw_shares(axes: Axes, front: Front, points: Sequence[Point], plan: Plan |
     edges = [*(point.time_s for point in points), right]
     labels, percents = _bands(front, points)
     tops = np.cumsum(percents, axis=0)
-    shades = colormaps["viridis"]
-    colours = COLOURS if labels else shades(np.linspace(0, 1, len(percents)))
+    by_kind = len(set(front.processors)) <= len(COLOURS)
+    colours = COLOURS if by_kind else colormaps["viridis"](np.linspace(0.1, 0.95, len(percents)))
     bands = [
         axes.stairs(top, edges, baseline=top - band, fill=True, color=colour, linewidth=0, antialiased=False)
         for top, band, colour in zip(tops, percents, colours, strict=False)
@@ -105,21 +103,20 @@ def _draw_shares(axes: Axes, front: Front, points: Sequence[Point], plan: Plan |
         axes.axvline(plan.time_s, color="black", linestyle="--", linewidth=1)
     axes.set(xlim=(left, right), ylim=(0, 100), ylabel="share of the work (%)")
     axes.grid(visible=False)
-    if labels:
-        add_legend(axes, list(zip(bands, labels, strict=True))[::-1])
-    else:
-        scale = ScalarMappable(Normalize(0, len(front.processors) - 1), shades)
-        axes.figure.colorbar(scale, cax=axes.inset_axes((1.03, 0, 0.025, 1)), label="rank")
+    add_legend(axes, list(zip(bands, labels, strict=True))[::-1])
 
 
 def _bands(front: Front, points: Sequence[Point]) -> tuple[list[str], Floats]:
-    """A labelled band per kind of processor or, with too many kinds for that, a band per run of ranks."""
+    """A band per kind of processor or, with too many kinds for that, per fifth of them by energy for their work."""
     counts = Counter(front.processors)
-    count = len(front.processors)
     if len(counts) <= len(COLOURS):
         labels = [short(name) + (f" × {copies:,}" if copies > 1 else "") for name, copies in counts.items()]
         band_of = {name: band for band, name in enumerate(counts)}
         bands = np.array([band_of[name] for name in front.processors])
     else:
-        labels, bands = [], np.arange(count) * min(_MAX_BANDS, count) // count
+        work = np.sum([point.shares for point in points], axis=0, dtype=float)
+        spent_j = np.sum([point.energies_j for point in points], axis=0)
+        places = np.where(work > 0, spent_j / np.maximum(work, 1), np.inf).argsort(kind="stable").argsort()
+        bands = places * len(_FIFTHS) // len(places)
+        labels = [f"{name} {size:,}" for name, size in zip(_FIFTHS, np.bincount(bands), strict=True)]
     return labels, np.array([np.bincount(bands, point.shares) for point in points]).T * (100 / front.size)

@@ -65,7 +65,7 @@ def _draw(
             [line for line, _ in lines],
             colors=[colour for _, colour in lines],
             linewidths=1.2 if len(lines) <= len(COLOURS) else 0.7,
-            alpha=1 if few else max(0.04, 3 / len(lines) ** 0.7),
+            alpha=1 if few else max(0.1, 3 / len(lines) ** 0.7),
             rasterized=len(every) > 50_000,  # keeps an SVG small enough to open
         )
     )
