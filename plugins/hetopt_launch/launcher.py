@@ -61,7 +61,7 @@ class Launcher:
     def run(self, launch: Launch) -> int:
         self._check(launch)
         env = {name: value for name, value in environment_without_hooks().items() if name not in INHERITED}
-        # Only the launcher reads the host file, and it does so on this host.
+        # Only srun reads the host file, and it does so on this host.
         with tempfile.NamedTemporaryFile("w", prefix="hetopt-hosts-") as hosts:
             hosts.writelines(f"{node}\n" * count for node, count in launch.nodes.items())
             hosts.flush()
@@ -90,7 +90,7 @@ class Launcher:
             if self.is_srun:
                 variables["SLURM_HOSTFILE"] = host_file
             else:
-                added += ["-machinefile", host_file]
+                added += ["-host", ",".join(f"{node}:{count}" for node, count in launch.nodes.items())]
         return [*self.words, *added, *self.rank_command], variables
 
 

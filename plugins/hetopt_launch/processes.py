@@ -15,6 +15,7 @@ from hetopt.errors import HetoptError
 _PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
 # After one rank fails, the others get this long to end by themselves, and as long again after SIGTERM.
 GRACE_S = 5.0
+_TICK_S = 0.5
 
 
 class CannotStart(HetoptError):
@@ -75,10 +76,14 @@ class Children:
 
     def wait(self) -> list[Ending]:
         """Return how they all ended, the earliest first."""
-        awaited = {*self._signals, signal.SIGCHLD}
+        awaited = {*self._signals, signal.SIGCHLD, signal.SIGALRM}
         escalation = [signal.SIGTERM, signal.SIGKILL]
         deadline = None
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
+        # Ticks notice the deadline, and a signal that went to another thread. sigtimedwait would be simpler, but after
+        # Ctrl-Z and fg, Python 3.11's returns a signal that never came.
+        signal.signal(signal.SIGALRM, lambda *_: None)
+        signal.setitimer(signal.ITIMER_REAL, _TICK_S, _TICK_S)
         try:
             while self._reap():
                 while self._caught:
@@ -88,11 +93,11 @@ class Children:
                 if deadline is not None and escalation and time.monotonic() > deadline:
                     self._send(escalation.pop(0))
                     deadline += GRACE_S
-                # The timeout is for a signal that went to another thread, such as one of gRPC's.
-                got = signal.sigtimedwait(awaited, 0.25)
-                if got and got.si_signo in self._signals and not self._reaches_group(got.si_pid):
+                got = signal.sigwaitinfo(awaited)
+                if got.si_signo in self._signals and not self._reaches_group(got.si_pid):
                     self._send(got.si_signo)
         finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         return self._endings
 

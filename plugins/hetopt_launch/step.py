@@ -22,7 +22,6 @@ class Step:
     step_id: str
     key: str
     """The same on every node of this step, and on no other."""
-    nodes: str
     task_counts: Mapping[str, int]
     node: str
     component_jobs: tuple[str, ...]
@@ -41,16 +40,15 @@ class Step:
         cluster = re.sub(r"[^\w.-]", "_", env.get("SLURM_CLUSTER_NAME", "slurm"))
         restarts = env.get("SLURM_RESTART_COUNT", "0")
         key = f"{cluster}.{job_id}.{step_id}" + ("" if restarts == "0" else f".restart{restarts}")
-        # An arbitrary layout names a node once per task.
-        names = list(dict.fromkeys(expand(nodes)))
-        counts = parse_task_counts(env["SLURM_STEP_TASKS_PER_NODE"])
-        if len(names) != len(counts):
+        names, counts = expand(nodes), parse_task_counts(env["SLURM_STEP_TASKS_PER_NODE"])
+        if not len(counts) == len(names) == len(set(names)):
             raise HetoptError(f"the components of step {job_id}.{step_id} share a node; give each its own nodes")
         groups = (re.fullmatch(r"SLURM_JOB_ID_(?:HET|PACK)_GROUP_\d+", name) for name in env)
         jobs = tuple(sorted({env[match[0]] for match in groups if match}, key=int))
-        blocks = env.get("SLURM_DISTRIBUTION", "block").startswith(("block", "*")) and not jobs
+        # Even "block" proves nothing: the components of a heterogeneous step have it, in an order of their own.
+        blocks = "SLURM_DISTRIBUTION" not in env and not jobs
         tasks = dict(zip(names, counts, strict=True))
-        return cls(job_id, step_id, key, nodes, tasks, env["SLURMD_NODENAME"], jobs, blocks or len(names) == 1)
+        return cls(job_id, step_id, key, tasks, env["SLURMD_NODENAME"], jobs, blocks or len(names) == 1)
 
     @property
     def name(self) -> str:
@@ -98,15 +96,14 @@ def parse_task_counts(text: str) -> list[int]:
 
 def parse_layout(listing: str, nodes: Iterable[str]) -> dict[str, list[int]]:
     """Read `sattach --layout`. Each component counts its tasks from 0, and its ranks follow the previous one's."""
-    tasks = dict(re.findall(r"Node \d+ \((\S+)\), \d+ task\(s\):([ \d]*)", listing))
-    layout: dict[str, list[int]] = {}
+    layout: dict[str, list[int]] = {node: [] for node in nodes}
     first, seen = 0, set[int]()
-    for node in nodes:
-        ids = sorted(map(int, tasks.get(node, "").split()))
+    for node, tasks in re.findall(r"Node \d+ \((\S+)\), \d+ task\(s\):([ \d]*)", listing):
+        ids = sorted(map(int, tasks.split()))
         if seen.intersection(ids):
             first, seen = first + len(seen), set()
         seen.update(ids)
-        layout[node] = [first + task for task in ids]
+        layout.setdefault(node, []).extend(first + task for task in ids)
     return layout
 
 

@@ -4,8 +4,10 @@ Slurm runs it before each task, as the user, and takes the `export` lines that i
 `--epilog`, it removes the launch's files. Slurm tells an epilog no exit status, so it reports no run.
 """
 
+import io
 import os
 import sys
+from contextlib import redirect_stderr
 
 from hetopt.errors import BadInput
 from hetopt_launch.assignment import Assignment
@@ -17,7 +19,11 @@ from hetopt_launch.workspace import SharedWorkspace
 
 
 def main() -> int:
-    return exit_status(lambda: _run(sys.argv[1:]))
+    # Slurm drops a prolog's standard error. Its `print` lines go to the task's standard output.
+    with redirect_stderr(io.StringIO()) as messages:
+        status = exit_status(lambda: _run(sys.argv[1:]))
+    print("".join(f"print {line}\n" for line in messages.getvalue().splitlines()), end="")
+    return status
 
 
 def _variable(option: str) -> str:

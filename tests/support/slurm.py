@@ -5,6 +5,7 @@ outlives the test. Each node has its own host name, and its own disk at `cluster
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -129,6 +130,16 @@ class Cluster:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
+    def batch(self, options, *lines, **keywords):
+        """Run a batch script to its end, and return the job's status and output. sbatch --wait polls too slowly."""
+        (self.work / "job.sh").write_text("\n".join(["#!/bin/sh -e", *lines, ""]))
+        files = ["--output=job.out", "--error=job.err"]
+        job = self.output("sbatch", "--parsable", *files, *options.split(), "job.sh", **keywords).strip()
+        wait_until(lambda: not self.output("squeue", "--noheader", f"--jobs={job}"), "the job ends")
+        status = re.search(r"\bExitCode=(\d+)", self.output("scontrol", "show", "job", job))[1]
+        output, errors = ((self.work / name).read_text() for name in ("job.out", "job.err"))
+        return subprocess.CompletedProcess(lines, int(status), output, errors)
+
     def set_plugstack(self, text):
         """Slurm reads the file anew for each command and step."""
         (self.folder / "plugstack.conf").write_text(text)
@@ -180,6 +191,8 @@ class Cluster:
         )
         self._processes.append(holder)
         assert holder.stdout.readline() == b"ready\n"
+        # With this one a server keeps its own process id, so that signals reach it.
+        self.network_prefix = ["nsenter", f"--target={holder.pid}", "--net"]
         children = f"--pid=/proc/{holder.pid}/ns/pid_for_children"
         self.prefix = [
             "nsenter",

@@ -1,0 +1,129 @@
+"""`hetopt run` through real srun, Open MPI and MPICH, on nodes that share no temporary folder."""
+
+import json
+import random
+import shlex
+import sys
+
+import pytest
+
+from tests.support.commands import hetopt
+from tests.support.daemon import Daemon
+from tests.support.launches import INVENTORY, SHOW, inventory_config, profiles_csv, refusal, shown
+from tests.support.needs import ROOT
+from tests.support.slurm import wait_until
+
+ALLOCATION = "salloc -N3 -n12"
+UNEVEN = {"cpu1": ["cpu"], "gpu1": ["cpu", "gpu", "gpu"], "gpu2": ["gpu", "gpu"]}
+
+
+@pytest.fixture(scope="module")
+def uneven(cluster):
+    with Daemon(inventory_config(UNEVEN)) as daemon:
+        daemon.put("mixed", profiles_csv(cluster.folder))
+        yield daemon
+
+
+def run(site, launcher, *program, allocation=ALLOCATION, options="--app mixed --size 120", env=None, daemon=None):
+    env = (daemon or site.daemon).env | {"TMPDIR": str(site.cluster.local)} | (env or {})
+    launch = ["--launcher", launcher] if launcher else []
+    return site.run(f"{allocation} hetopt run --timeout 60 {options}", *launch, "--", *program, env=env)
+
+
+def test_in_an_allocation_it_asks_once_and_reaches_the_nodes_with_srun(site, uneven):
+    before = uneven.metric("hetopt_requests_total", method="Plan") or 0
+    ranks = shown(run(site, None, *SHOW, daemon=uneven), 120)
+    assert ranks.processors_by_node() == UNEVEN
+    assert len(ranks.plan_files) == 3
+    assert uneven.metric("hetopt_requests_total", method="Plan") == before + 1
+    [record, *_] = uneven.client().runs("mixed", wait=True)
+    assert record.ranks_reported == 6
+
+
+def test_mpirun_is_told_the_nodes(site, uneven, mpi):
+    assert shown(run(site, mpi.launcher, *SHOW, env=mpi.env, daemon=uneven), 120).processors_by_node() == UNEVEN
+
+
+def test_mpirun_s_own_cyclic_mapping_is_followed(site, mpi):
+    flags = "--map-by node" if "openmpi" in mpi.launcher else "-hosts cpu1,gpu1,gpu2 -ppn 1"
+    ranks = shown(run(site, f"{mpi.launcher} {flags}", *SHOW, env=mpi.env), 120)
+    assert (ranks.hosts, ranks.processors_by_node()) == (["cpu1", "gpu1", "gpu2"] * 2, INVENTORY)
+
+
+def test_srun_s_own_cyclic_layout_is_followed_under_export_none(site):
+    ranks = shown(run(site, "srun -m cyclic --ntasks-per-node=2 --export=NONE", *SHOW), 120)
+    assert (ranks.hosts, ranks.processors_by_node()) == (["cpu1", "gpu1", "gpu2"] * 2, INVENTORY)
+
+
+def test_a_layout_that_does_not_fit_the_inventory_starts_nothing(site, uneven, mpi):
+    hosts = "-H" if "openmpi" in mpi.launcher else "-hosts"
+    done = run(site, f"{mpi.launcher} {hosts} cpu1:2,gpu1:2,gpu2:2", *SHOW, env=mpi.env, daemon=uneven)
+    assert "cpu1 gets 2 rank(s) but has 1" in refusal(done, 2)
+
+
+def test_an_srun_layout_that_does_not_fit_starts_nothing(site, uneven):
+    assert "cpu1 gets 2 rank(s) but has 1" in refusal(run(site, "srun --ntasks-per-node=2", *SHOW, daemon=uneven), 2)
+
+
+def test_the_options_of_an_enclosing_allocation_do_not_plan_it_again(site, mpi):
+    allocation = f"{ALLOCATION} --hetopt-app=absent --hetopt-size=1"
+    shown(run(site, "srun", *SHOW, allocation=allocation), 120)
+    plain = site.run(f"{allocation} {mpi.launcher} -n 12 hostname", env=mpi.env)
+    assert (plain.returncode, set(plain.stdout.split())) == (0, set(INVENTORY)), plain.stderr
+
+
+def test_an_mpi_program_runs_under_the_plugin(site, mpi):
+    line = f"srun -N3 --ntasks-per-node=2 -m cyclic {mpi.srun_flag} --hetopt-app=mixed --hetopt-size=12"
+    done = site.run(line, sys.executable, ROOT / "examples" / "fft2d.py", env=mpi.env)
+    assert done.stdout == "shares [1, 1, 3, 1, 3, 3]: the result matches the serial one\n", done.stderr
+
+
+def large_plan(site):
+    """Two ranks whose plan is larger than one argument may be, as that of 10,000 unlike processors is."""
+    noise = random.Random(1).randbytes(50_000).hex()
+    return "--app mixed --size 4 --processors cpu,gpu", [
+        "sh",
+        "-c",
+        'echo $(($(echo "$@" | wc -c))) $(env | grep -c ^[A-Z_]*PARCEL)',
+        "sh",
+        noise,
+        noise[::-1],
+        noise[1::2],
+    ]
+
+
+def test_a_large_launch_reaches_other_nodes_through_mpirun(site, mpi):
+    options, program = large_plan(site)
+    hosts = "-H gpu1,gpu2" if "openmpi" in mpi.launcher else "-hosts gpu1,gpu2"
+    done = run(site, f"{mpi.launcher} {hosts}", *program, options=options, env=mpi.env)
+    assert done.stdout == "250003 0\n" * 2, done.stderr
+
+
+def test_a_large_launch_reaches_other_nodes_through_srun(site):
+    options, program = large_plan(site)
+    done = run(site, "srun -N2 --export=PATH,TMPDIR", *program, options=options)
+    assert done.stdout == "250003 0\n" * 2, done.stderr
+
+
+def test_a_signal_from_slurm_reaches_the_program_once(site):
+    count = "import signal, time; n = []; signal.signal(10, lambda *_: n.append(1)); print(flush=True)\n"
+    count += "while not n: time.sleep(0.05)\ntime.sleep(1); print(len(n))"
+    words = ["hetopt", "run", "--profiles", profiles_csv(site.cluster.work), "--size", "4", "--processors", "cpu"]
+    job = site.cluster.start(*words, "--launcher", "srun", "--", sys.executable, "-c", count, stdout=-1, text=True)
+    job.stdout.readline()
+    step = wait_until(lambda: site.cluster.output("squeue", "--steps", "-h", "-o%i").strip(), "the step is listed")
+    site.cluster.output("scancel", "--signal=USR1", step)
+    assert (job.communicate()[0], job.returncode) == ("1\n", 0)
+
+
+@pytest.mark.parametrize("submit", ["srun", "sbatch"])
+def test_format_slurm_requests_only_the_processors_that_get_work(site, uneven, submit):
+    site.plug(server=uneven.address)
+    ask = ["plan", "--app", "mixed", "--nodes", "gpu[1-2],cpu1", "--size", "4", "--max-slowdown", "0%"]
+    assert json.loads(hetopt(*ask, "--json", env=uneven.env).stdout)["shares"] == [0, 1, 1, 1, 1, 0]
+    arguments = hetopt(*ask, "--format", "slurm", env=uneven.env).stdout
+    if submit == "srun":
+        done = site.run(f"srun {arguments}", *SHOW)
+    else:
+        done = site.cluster.batch(arguments, f"srun {shlex.join(SHOW)}")
+    assert shown(done, 4).processors_by_node() == {"gpu1": ["gpu", "gpu"], "gpu2": ["gpu", "gpu"]}
