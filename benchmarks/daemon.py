@@ -21,7 +21,7 @@ import statistics
 import sys
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
@@ -130,6 +130,11 @@ def crowd(address, expected, seeds, until):
         return sum(threads.map(lambda seed: ask(address, expected, seed, until), seeds), Counter())
 
 
+def meet(barrier):
+    """The clock starts only when every process has made its imports."""
+    barrier.wait()
+
+
 def load(daemon, profiles, seconds):
     first = next(iter(profiles))
     sets = [profiles, profiles | {first: replace(profiles[first], times_s=profiles[first].times_s * 1.3)}]
@@ -137,8 +142,11 @@ def load(daemon, profiles, seconds):
     expected = [{size: solver.plan(one, Request(size), goal) for size in SIZES[::20]} for one in sets]
     uploads, resident = itertools.cycle(sets), []
     daemon.put("load", next(uploads))
-    until = time.time() + seconds
-    with ProcessPoolExecutor(PROCESSES, get_context("spawn")) as processes:
+    spawn = get_context("spawn")
+    loaded = spawn.Barrier(PROCESSES)
+    with ProcessPoolExecutor(PROCESSES, spawn, meet, [loaded]) as processes:
+        wait([processes.submit(int) for _ in range(PROCESSES)])
+        until = time.time() + seconds
         groups = [range(at, CLIENTS, PROCESSES) for at in range(PROCESSES)]
         crowds = [processes.submit(crowd, daemon.address, expected, seeds, until) for seeds in groups]
         while time.time() < until - 2:

@@ -69,13 +69,9 @@ listeners:
 #   pins_per_caller: 10000
 #   pin_mib_per_caller: 64
 
-## Learning from reported runs. docs/learning.md has the other keys, and how to look up a run's energy.
-# learning:
-#   tolerance: 2% ## publish a revision once predictions have moved this far
-
 ## Learning from reported runs: see docs/learning.md.
 # learning:
-#   tolerance: 2% ## how far a prediction must move to be worth a revision
+#   tolerance: 1% ## how far a prediction must move to be worth a revision
 #   stale_after_runs: 50
 #   runs_kept: 5000 ## per application
 #   ranks_kept: 1000000 ## per application, in all its runs

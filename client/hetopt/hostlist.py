@@ -8,6 +8,7 @@ from hetopt.errors import BadInput, LimitExceeded
 
 MAX_HOSTS = 1_000_000
 MAX_NAME_LENGTH = 255
+MAX_LIST_LENGTH = 4_000_000
 
 _SEPARATORS = re.compile(r"[,\s]*")
 _PATTERN = re.compile(r"(?:[^\[\],\s]++|\[[^\[\]]*+\])++")
@@ -19,6 +20,9 @@ def expand(hosts: str) -> list[str]:
     """Return the names in the order written, repeats included. In `r[1-2]n[1-2]` the last bracket runs fastest."""
     names: list[str] = []
     for pattern in _patterns(hosts):
+        if "[" not in pattern and len(pattern) <= MAX_NAME_LENGTH and len(names) < MAX_HOSTS:
+            names.append(pattern)
+            continue
         pieces = _BRACKETS.split(pattern)
         brackets = [[_range(text, pattern) for text in piece.split(",")] for piece in pieces[1::2]]
         longest = sum(map(len, pieces[::2])) + sum(max(width for _, width in ranges) for ranges in brackets)
@@ -33,6 +37,8 @@ def expand(hosts: str) -> list[str]:
 
 
 def _patterns(hosts: str) -> list[str]:
+    if len(hosts) > MAX_LIST_LENGTH:
+        raise LimitExceeded(f"the host list is over {MAX_LIST_LENGTH:,} characters; write ranges like gpu[01-16]")
     if not _SEPARATORS.fullmatch(_PATTERN.sub("", hosts)):
         raise BadInput(f"the brackets in {hosts[:80]!r} do not pair up; write hosts like gpu[01-16],cpu1")
     return _PATTERN.findall(hosts)

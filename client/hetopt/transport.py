@@ -4,7 +4,8 @@ import inspect
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -112,10 +113,11 @@ class Transport:
             raise BadInput("this client is closed; make a new one")
         if self._channel is None:
             self._pid, target = os.getpid(), self._address.target
-            secure = self._tls is not None
-            self._channel = (
-                api.secure_channel(target, self._tls, _OPTIONS) if secure else api.insecure_channel(target, _OPTIONS)
-            )
+            with _quietly():
+                if self._tls is None:
+                    self._channel = api.insecure_channel(target, _OPTIONS)
+                else:
+                    self._channel = api.secure_channel(target, self._tls, _OPTIONS)
         if self._pid != os.getpid():
             raise BadInput("this client's connection was opened before a fork; make a new client in each process")
         return self._channel
@@ -163,6 +165,19 @@ class Transport:
         if isinstance(self._address, UnixAddress) or "Connection refused" in cause:
             return Unavailable(f"cannot reach {daemon} ({cause}); start hetoptd, or set --server or HETOPT_SERVER")
         return Unavailable(f"cannot reach {daemon} ({cause}); check the address, and --ca-file if it uses TLS")
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """gRPC reads this at its first channel, and without it prints each failure. Child processes must not inherit it."""
+    if "GRPC_VERBOSITY" in os.environ:
+        yield
+        return
+    os.environ["GRPC_VERBOSITY"] = "ERROR"
+    try:
+        yield
+    finally:
+        os.environ.pop("GRPC_VERBOSITY", None)
 
 
 def _munge_by_default() -> bool:

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hetopt.errors import BadInput
+from hetopt.printable import printable
 from hetoptd.cli.connection import add_connection_options, connect
-from hetoptd.cli.frame import printable
 from hetoptd.cli.output import add_json_option, print_json
 
 EXAMPLE = "hetopt backup hetoptd-backup.db"

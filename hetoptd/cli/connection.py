@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,14 +36,7 @@ def client_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def connect(args: argparse.Namespace, *, retry: bool = False) -> Client:
-    # gRPC reads this when it loads. Its own log would put lines of its own around our one-line errors.
-    silence = "GRPC_VERBOSITY" not in os.environ
-    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    try:
-        from hetopt import Client
-    finally:
-        if silence:
-            del os.environ["GRPC_VERBOSITY"]
+    from hetopt import Client
 
     return Client(retry=retry, **client_options(args))
 

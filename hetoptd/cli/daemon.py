@@ -2,14 +2,15 @@
 
 import argparse
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from hetopt.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetopt.errors import BadInput
-from hetoptd.cli.frame import Parser, ShowVersion, guarded, printable, typed
+from hetopt.printable import printable
+from hetoptd.cli.frame import Parser, ShowVersion, guarded, typed
+from hetoptd.server.signals import hold_signals
 
 EXAMPLE = """\
 hetoptd
@@ -56,10 +57,9 @@ def build_parser() -> argparse.ArgumentParser:
 def _run(words: Sequence[str] | None) -> int:
     args = build_parser().parse_args(words)
     if not args.check_config:
-        # Before numpy and gRPC start their threads, which inherit the mask. The main thread then waits for these.
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGINT, signal.SIGHUP})
-    # gRPC's own log is not JSON, and at its finest it prints credentials.
-    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+        hold_signals()
+        # gRPC's own log is not JSON, and at its finest it prints credentials.
+        os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     from hetoptd.server.settings import Arguments, load_settings
 
     arguments = Arguments(args.config, args.listen, args.state_dir, args.metrics)

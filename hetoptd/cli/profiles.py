@@ -9,11 +9,12 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from hetopt.printable import printable
 from hetopt.units import parse_size
 from hetoptd.cli import check
 from hetoptd.cli.connection import add_connection_options, connect
 from hetoptd.cli.files import add_file_options, read_file
-from hetoptd.cli.frame import printable, typed
+from hetoptd.cli.frame import typed
 from hetoptd.cli.output import add_json_option, print_json, print_table
 
 if TYPE_CHECKING:

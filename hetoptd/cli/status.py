@@ -4,9 +4,10 @@ import argparse
 from dataclasses import asdict
 from datetime import timedelta
 
+from hetopt.printable import printable
 from hetopt.units import parse_duration
 from hetoptd.cli.connection import add_connection_options, connect
-from hetoptd.cli.frame import printable, typed
+from hetoptd.cli.frame import typed
 from hetoptd.cli.output import add_json_option, print_json
 
 EXAMPLE = "hetopt status --wait 10"

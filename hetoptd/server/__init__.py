@@ -19,5 +19,6 @@ waiting    queues that honour a call's deadline
 metrics    Prometheus: events, and the endpoint
 readings   Prometheus: state
 logs       JSON lines
+signals    signals, taken in turn
 systemd    readiness notification
 """

@@ -23,10 +23,10 @@ from hetoptd.server.rpc import Service, handlers
 from hetoptd.server.services import SERVICES
 from hetoptd.server.services.standard import Health, add_standard_services
 from hetoptd.server.settings import Arguments, Settings, load_settings
+from hetoptd.server.signals import signals
 from hetoptd.server.systemd import notify
 from hetoptd.store import Store
 
-SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 GRACE_S = 5.0
 
 _FIXED_AT_START = ("listeners", "metrics", "limits.message_mib", "limits.solves", "limits.queued_solves")
@@ -38,7 +38,7 @@ _SWITCH_INTERVAL_S = 0.0002
 
 
 def serve(arguments: Arguments) -> None:
-    """Run until SIGTERM or SIGINT. The caller has blocked `SIGNALS` before any thread was started."""
+    """Run until SIGTERM or SIGINT. The caller must have called `hold_signals`."""
     settings = load_settings(arguments)
     start_logging()
     set_level(settings.config.log_level)
@@ -49,12 +49,15 @@ def serve(arguments: Arguments) -> None:
         facts = {"version": core.version, "pid": os.getpid(), "state_dir": settings.state_dir}
         log("info", "ready", traceback=False, listeners=core.listeners, metrics=core.metrics_address, **facts)
         notify("READY=1")
-        while (received := signal.sigtimedwait(SIGNALS, _HOUSEKEEPING_S)) is None or received.si_signo == signal.SIGHUP:
-            if received is not None:
+        for received in signals(_HOUSEKEEPING_S):
+            if received is signal.SIGALRM:
+                core.pins.try_to_save()
+            elif received is signal.SIGHUP:
                 _reload(core, arguments)
-            core.pins.try_to_save()
+            else:
+                break
         notify("STOPPING=1")
-        log("info", "stopping", signal=signal.Signals(received.si_signo).name)
+        log("info", "stopping", signal=received.name)
     log("info", "stopped")
 
 

@@ -33,10 +33,20 @@ def claim(listener: Listener) -> Iterator[None]:
         _check_port(address)
         yield
         return
-    address.path.parent.mkdir(0o755, parents=True, exist_ok=True)
+    with _umask(0o022):  # the socket's own mode says who may call
+        address.path.parent.mkdir(parents=True, exist_ok=True)
     _check_socket(address.path)
     with exclusively(Path(f"{address.path}.lock"), str(address), _REMEDY):
         yield
+
+
+@contextmanager
+def _umask(mask: int) -> Iterator[None]:
+    before = os.umask(mask)
+    try:
+        yield
+    finally:
+        os.umask(before)
 
 
 def _check_socket(path: Path) -> None:
@@ -96,11 +106,8 @@ def bind(listener: Listener, workers: ThreadPoolExecutor, settings: Callable[[],
 
 def _bind_socket(server: grpc.Server, address: UnixAddress, listener: Listener) -> None:
     # The socket takes connections from the moment that it exists, so it must be born private.
-    umask = os.umask(0o177)
-    try:
+    with _umask(0o177):
         server.add_insecure_port(address.target)
-    finally:
-        os.umask(umask)
     if listener.group is not None:
         os.chown(address.path, -1, group_id(listener.group, "listeners"))
     address.path.chmod(_MODES[listener.open_to])

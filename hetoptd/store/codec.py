@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from hetopt import records
 from hetopt.errors import BadInput
-from hetopt.v1.profiles_pb2 import ProfileSet
-from hetopt.wire.profiles import decode_profiles, encode_profiles
+from hetopt.v1 import profiles_pb2 as pb
+from hetopt.wire.profiles import by_processor, encode_profiles
 from hetoptd.profiles import Profile, Profiles, check_name
 
 
@@ -30,7 +30,7 @@ def from_columns(profiles: Mapping[str, records.Profile]) -> dict[str, Profile]:
     return {name: _checked(name, columns) for name, columns in profiles.items()}
 
 
-def _checked(name: str, columns: records.Profile) -> Profile:
+def _checked(name: str, columns: records.Profile | pb.Profile) -> Profile:
     check_name(name)
     try:
         return Profile.of(
@@ -47,12 +47,13 @@ def _checked(name: str, columns: records.Profile) -> Profile:
         raise type(error)(f"the profile of {name!r}: {error}") from None
 
 
-def to_message(profiles: Profiles) -> ProfileSet:
+def to_message(profiles: Profiles) -> pb.ProfileSet:
     return encode_profiles(to_columns(profiles))
 
 
-def from_message(message: ProfileSet) -> dict[str, Profile]:
-    return from_columns(decode_profiles(message))
+def from_message(message: pb.ProfileSet) -> dict[str, Profile]:
+    """numpy copies a repeated field in one step, so this does not go by way of the columns."""
+    return {name: _checked(name, profile) for name, profile in by_processor(message).items()}
 
 
 def to_bytes(profiles: Profiles) -> bytes:
@@ -60,4 +61,4 @@ def to_bytes(profiles: Profiles) -> bytes:
 
 
 def from_bytes(data: bytes) -> dict[str, Profile]:
-    return from_message(ProfileSet.FromString(data))
+    return from_message(pb.ProfileSet.FromString(data))

@@ -4,7 +4,9 @@ import json
 import time
 from typing import Any
 
-from hetopt.errors import NotFound
+from google.protobuf.message import DecodeError
+
+from hetopt.errors import BadInput, NotFound
 from hetopt.records import Revision
 from hetoptd.profiles import Profiles
 from hetoptd.store.codec import from_bytes, to_bytes
@@ -67,7 +69,11 @@ class ProfileStore:
             row = sql.execute(query, (app, revision)).fetchone()
         if row is None:
             raise NotFound(f"{app!r} has no revision {revision}; hetopt profiles history shows those that are kept")
-        return _revision(row[:-1]), from_bytes(row[-1])
+        try:
+            return _revision(row[:-1]), from_bytes(row[-1])
+        except (DecodeError, ValueError) as error:
+            where = f"revision {revision} of {app!r} in {self._database.path}"
+            raise BadInput(f"{where} is damaged ({error}); restore a backup") from None
 
     def remove(self, app: str) -> None:
         with self._database.transaction() as sql:

@@ -38,7 +38,11 @@ def test_malformed_lists_are_refused(hosts):
         expand(hosts)
 
 
-@pytest.mark.parametrize("hosts", ["n[1-999999999999]", "a[1-9999]b[1-9999]", "n" * 300, "x" * 9999 + "[1-999999]"])
+@pytest.mark.parametrize(
+    "hosts",
+    ["n[1-999999999999]", "a[1-9999]b[1-9999]", "n" * 300, "x" * 9999 + "[1-999999]", "a," * 3_000_000],
+    ids=len,
+)
 def test_huge_lists_are_refused_before_they_are_expanded(hosts):
     with pytest.raises(LimitExceeded):
         expand(hosts)

@@ -3,6 +3,8 @@ import os
 import signal
 import socket
 import subprocess
+import sys
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -59,6 +61,25 @@ def test_systemd_hears_of_each_state_and_sigterm_leaves_nothing_behind():
             assert len(daemon.events()) == len(daemon.log_file.read_text().splitlines())
             assert daemon.events()[-1]["event"] == "stopped"
             assert daemon.start().stop(signal.SIGINT) == 0
+
+
+def test_a_process_that_was_suspended_past_its_tick_hears_only_real_signals():
+    script = """if True:
+        from hetoptd.server.signals import hold_signals, signals
+        hold_signals()
+        for received in signals(0.05):
+            print(received.name, flush=True)
+    """
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            heard = [process.stdout.readline()]
+            process.send_signal(signal.SIGSTOP)
+            time.sleep(0.2)
+            process.send_signal(signal.SIGCONT)
+            heard += [process.stdout.readline() for _ in range(3)]
+        finally:
+            process.kill()
+    assert heard == ["SIGALRM\n"] * 4
 
 
 def test_a_reload_takes_all_of_a_good_file_and_none_of_a_bad_one(tmp_path):

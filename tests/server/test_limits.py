@@ -1,4 +1,5 @@
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
@@ -85,11 +86,17 @@ def test_a_busy_solver_refuses_more_serves_tables_and_stops_for_callers_who_leav
     wait_for(lambda: daemon.metric("hetopt_requests_total", method="Front", code="CANCELLED") == 2, "the count")
 
 
-def test_the_solvers_time_is_limited():
-    with Daemon({"limits": {"solver_time_s": "50ms"}}) as daemon:
+def test_a_solve_ends_at_the_time_limit_and_at_shutdown():
+    with Daemon({"limits": {"solver_time_s": "50ms"}}) as daemon, ThreadPoolExecutor() as threads:
         daemon.put("synthetic", SYNTHETIC)
         with pytest.raises(LimitExceeded, match="reached the deadline"):
             daemon.client().front(**ENDLESS)
+        daemon.configure({})
+        daemon.reload()
+        call = threads.submit(daemon.client().front, **ENDLESS)
+        wait_for(lambda: daemon.metric("hetopt_running_solves"), "the solve")
+        assert daemon.stop() == 0
+        assert isinstance(call.exception(), Unavailable)
 
 
 @pytest.mark.parametrize(("remaining_s", "solving_s"), [(0, 0), (0.2, 0.1), (1, 0.75), (5, 4), (600, 595)])

@@ -81,6 +81,14 @@ def test_a_file_that_is_not_ours_is_refused_untouched(tmp_path):
         assert path.read_bytes() == content
 
 
+def test_a_damaged_revision_is_named(store):
+    add(store, 1)
+    with store.database.transaction() as sql:
+        sql.execute("UPDATE revisions SET profiles = x'ffff'")
+    with pytest.raises(BadInput, match=r"revision 1 of 'app' .* is damaged"):
+        store.profiles.get("app", 1)
+
+
 def test_an_error_in_a_transaction_undoes_the_inner_ones_too(store):
     with pytest.raises(KeyError), store.database.transaction():
         add(store, 1)

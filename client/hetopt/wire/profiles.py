@@ -76,9 +76,13 @@ def encode_profiles(profiles: Mapping[str, Profile]) -> pb.ProfileSet:
 
 
 def decode_profiles(message: pb.ProfileSet) -> dict[str, Profile]:
-    profiles: dict[str, Profile] = {}
+    return {name: record_of(Profile, profile) for name, profile in by_processor(message).items()}
+
+
+def by_processor(message: pb.ProfileSet) -> dict[str, pb.Profile]:
+    profiles: dict[str, pb.Profile] = {}
     for profile in message.profiles:
         if profile.processor in profiles:
             raise BadInput(f"the processor {profile.processor[:80]!r} has two profiles; merge them")
-        profiles[profile.processor] = record_of(Profile, profile)
+        profiles[profile.processor] = profile
     return profiles

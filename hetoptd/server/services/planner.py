@@ -1,6 +1,5 @@
 """Plans and fronts, from the same functions that the commands call when they solve for themselves."""
 
-import hashlib
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -82,7 +81,8 @@ class PlannerService(Service):
         core, problem = self.core, message.problem
         settings, snapshot = core.settings, core.catalog.current(problem.app)
         revision = snapshot.revision.revision
-        key = (encode, revision, settings, hashlib.sha256(message.SerializeToString()).digest())
+        asked = message.SerializeToString()
+        key = (encode, revision, settings, asked)
         if (data := core.answers.get(key)) is not None:
             return data
 
@@ -103,7 +103,7 @@ class PlannerService(Service):
             raise
         data = encode(answer, revision)
         if answer.proved:
-            core.answers.put(key, data, len(data))
+            core.answers.put(key, data, len(asked) + len(data))
         else:
             core.metrics.unproved.labels(problem.app).inc()
         return data
