@@ -2,7 +2,6 @@ import os
 import re
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
@@ -44,14 +43,13 @@ def test_a_dead_meter_is_not_zero_joules(tree, across, unit, value):
         across(open_meter(file_meter(tree({"m": value}) / "m", unit)))
 
 
-def test_a_file_that_is_being_rewritten_is_read_again(tree):
+def test_a_file_that_is_being_rewritten_is_read_again(tree, monkeypatch):
     path = tree({"m": 10}) / "m"
     window = open_meter(file_meter(path, poll_s=3600)).start()
-    with path.open("w") as file:
-        writer = threading.Timer(0.002, lambda: print(17, file=file, flush=True))
-        writer.start()
-        assert window.energy().energy_j == 7
-        writer.join()
+    path.write_text("")
+    # The writer finishes while the reader pauses.
+    monkeypatch.setattr("time.sleep", lambda _: path.write_text("17"))
+    assert window.energy().energy_j == 7
 
 
 def test_a_pipe_without_a_writer_does_not_hang(tmp_path):
@@ -82,8 +80,8 @@ def test_a_command_that_fails_gives_no_reading(command, message):
 
 def test_a_command_that_hangs_is_ended_with_its_children(tmp_path):
     command = f"sleep 1000 & echo $! > {tmp_path}/pid; wait"
-    with pytest.raises(MeterError, match="no answer in 1 s"):
-        open_meter({"kind": "command", "command": command, "unit": "J", "timeout_s": 1})
+    with pytest.raises(MeterError, match="no answer in 2 s"):
+        open_meter({"kind": "command", "command": command, "unit": "J", "timeout_s": 2})
     process = Path("/proc", (tmp_path / "pid").read_text().strip())
     wait_for(lambda: not (process / "cwd").exists(), "the child to end")
 
