@@ -3,19 +3,23 @@
 import argparse
 import math
 import shlex
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import compress, groupby
 
-from hetopt.errors import BadInput
+from hetopt.errors import BadInput, LimitExceeded
 from hetopt.goal import GOAL_OPTIONS
+from hetopt.records import Node
 from hetopt.results import Plan
 from hetopt.units import parse_duration, parse_percentage
+from hetopt_launch.assignment import count_of
 from hetoptd.cli.connection import connect
 from hetoptd.cli.frame import typed
 from hetoptd.cli.source import goal_of, plan_of
 
 # The prediction is for the kernel, so the time limit also allows for starting and ending the job.
 _START_UP_S = 60
+_MAX_COMPONENTS = 128
 
 
 def add_format_options(parser: argparse.ArgumentParser) -> None:
@@ -66,23 +70,48 @@ def _processor_list(names: Iterable[str]) -> str:
 
 
 def _job_arguments(args: argparse.Namespace, plan: Plan) -> list[str]:
-    busy = list(compress(plan.processors, plan.shares))
-    words = [f"--ntasks={len(busy)}", f"--time={_time_limit(plan.time_s, *args.time_margin)}"]
-    static_power_w = args.static_power
-    if args.nodes is not None:
-        with connect(args) as client:
-            nodes = client.inventory(args.nodes)
-        hosts = [node.name for node in nodes for _, count in node.processors for _ in range(count)]
-        if len(hosts) != len(plan.shares):
-            raise BadInput("the inventory changed while planning; ask again")
-        words += _placement(list(compress(hosts, plan.shares)))
-        if static_power_w is None:
-            static_power_w = sum(node.static_power_w for node in nodes)
+    limit = f"--time={_time_limit(plan.time_s, *args.time_margin)}"
+    if args.nodes is None:
+        busy = list(compress(plan.processors, plan.shares))
+        return [f"--ntasks={len(busy)}", limit, *_plugin_options(args, busy, args.static_power)]
+
+    with connect(args) as client:
+        nodes = client.inventory(args.nodes)
+    words, busy = [], []
+    for processors, hosts in _components(nodes, plan).items():
+        counts = {"nodes": len(hosts), "ntasks": len(hosts) * len(processors), "ntasks-per-node": len(processors)}
+        words += [":", f"--nodelist={','.join(hosts)}", *(f"--{name}={count}" for name, count in counts.items())]
+        words += ["--distribution=block", limit]
+        busy += processors * len(hosts)
+    static_power_w = sum(node.static_power_w for node in nodes) if args.static_power is None else args.static_power
+    return [*_plugin_options(args, busy, static_power_w), *words[1:]]
+
+
+def _components(nodes: Sequence[Node], plan: Plan) -> dict[tuple[str, ...], list[str]]:
+    """Group the nodes by their busy processors. Slurm orders a component's nodes as it likes, so they must be alike."""
+    hosts = [node.name for node in nodes for _ in range(count_of(node.processors))]
+    if len(hosts) != len(plan.shares):
+        raise BadInput("the inventory changed while planning; ask again")
+    busy = defaultdict(list)
+    for host, processor in compress(zip(hosts, plan.processors, strict=True), plan.shares):
+        busy[host].append(processor)
+    components = defaultdict(list)
+    for host, processors in busy.items():
+        components[tuple(processors)].append(host)
+    if len(components) > _MAX_COMPONENTS:
+        raise LimitExceeded(
+            f"the busy nodes are of {len(components)} kinds, and a Slurm job has at most {_MAX_COMPONENTS}; "
+            "request the whole nodes, and let the plugin leave processors idle"
+        )
+    return components
+
+
+def _plugin_options(args: argparse.Namespace, processors: list[str], static_power_w: float | None) -> list[str]:
     if args.app is None or args.no_plugin:
-        return words
-    options = {"app": args.app, "size": plan.size, "processors": _processor_list(busy), **_goal(args)}
+        return []
+    options = {"app": args.app, "size": args.size, "processors": _processor_list(processors), **_goal(args)}
     options |= {"static-power": static_power_w or None, "step": args.step}
-    words += [f"--hetopt-{name}={value}" for name, value in options.items() if value is not None]
+    words = [f"--hetopt-{name}={value}" for name, value in options.items() if value is not None]
     return words + ["--hetopt-exact"] * args.exact
 
 
@@ -91,11 +120,6 @@ def _time_limit(time_s: float, fraction: float, seconds: float) -> str:
     hours, minutes = divmod(math.ceil((time_s * (1 + fraction) + seconds + _START_UP_S) / 60), 60)
     days, hours = divmod(hours, 24)
     return f"{f'{days}-' if days else ''}{hours:02}:{minutes:02}:00"
-
-
-def _placement(hosts: list[str]) -> list[str]:
-    """`hosts` has an entry per task. Only an arbitrary distribution keeps both their order and their counts."""
-    return [f"--nodelist={','.join(hosts)}", "--distribution=arbitrary"]
 
 
 def _goal(args: argparse.Namespace) -> dict[str, object]:

@@ -3,7 +3,8 @@
     hetopt-slurm check|plan|finish WORKSPACE KIND:NAME=VALUE...
 
 `check` judges the options at submission, `plan` fills the workspace, and `finish` reports the run. The kinds are
-`site` (plugstack arguments), `job` (the user's options), `plan` (its exit status) and `task` (how one ended).
+`site` (plugstack arguments), `job` (the user's options), `step` (its tasks, and how planning ended) and `task` (how
+one ended).
 """
 
 import gc
@@ -45,12 +46,12 @@ def _run(words: list[str]) -> int:
 
     if action == "check":
         options()
-    elif (step := Step.current()) is None:
+    elif (step := Step.current(int(given["step"].get("tasks", 0)))) is None:
         raise HetoptError("Slurm did not describe this job step; start it with srun")
     elif action == "plan":
         with said_once(step):
             _plan(step, options(), workspace)
-    elif status := int(given["plan"]["status"]):
+    elif status := int(given["step"]["status"]):
         _end_other_nodes(step, status)
     else:
         _report(step, options(), workspace, given["task"])

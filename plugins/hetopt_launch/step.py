@@ -27,11 +27,11 @@ class Step:
     component_jobs: tuple[str, ...]
     """Empty unless the job is heterogeneous."""
     in_blocks: bool
-    """Each node has consecutive ranks."""
+    """The ranks are known to follow the node list, node by node."""
 
     @classmethod
-    def current(cls) -> "Step | None":
-        """None outside a step that srun started."""
+    def current(cls, component_tasks: int | None = None) -> "Step | None":
+        """None outside a step that srun started. Only a SPANK plugin can tell how many tasks this component has."""
         env = os.environ
         step_id = env.get("SLURM_STEP_ID", "")
         if not (step_id.isdecimal() and int(step_id) <= _LAST_ORDINARY_STEP and "SLURM_STEP_TASKS_PER_NODE" in env):
@@ -45,8 +45,8 @@ class Step:
             raise HetoptError(f"the components of step {job_id}.{step_id} share a node; give each its own nodes")
         groups = (re.fullmatch(r"SLURM_JOB_ID_(?:HET|PACK)_GROUP_\d+", name) for name in env)
         jobs = tuple(sorted({env[match[0]] for match in groups if match}, key=int))
-        # Even "block" proves nothing: the components of a heterogeneous step have it, in an order of their own.
-        blocks = "SLURM_DISTRIBUTION" not in env and not jobs
+        # The components of a heterogeneous step say "block" too, but do not come in the order of the node list.
+        blocks = component_tasks == sum(counts) and env.get("SLURM_DISTRIBUTION", "block").startswith("block")
         tasks = dict(zip(names, counts, strict=True))
         return cls(job_id, step_id, key, tasks, env["SLURMD_NODENAME"], jobs, blocks or len(names) == 1)
 

@@ -133,7 +133,10 @@ int slurm_spank_user_init(spank_t spank, int site_count, char **site)
         return ESPANK_SUCCESS;
     }
     gather_environment(spank);
+    uint32_t component_tasks = 0;
+    spank_get_item(spank, S_JOB_TOTAL_TASK_COUNT, &component_tasks);
     struct words command = helper_command("plan", site_count, site);
+    words_add(&command, "step:tasks=%u", component_tasks);
     run_as(&step.user, &command, &step.environment, HELPER_LIMIT_S, &step.planning);
     words_free(&command);
     spank_get_item(spank, S_JOB_LOCAL_TASK_COUNT, &step.task_count);
@@ -187,7 +190,7 @@ int slurm_spank_exit(spank_t spank, int site_count, char **site)
         return ESPANK_SUCCESS;
     struct reply reply;
     struct words command = helper_command("finish", site_count, site);
-    words_add(&command, "plan:status=%d", step.planning.status);
+    words_add(&command, "step:status=%d", step.planning.status);
     for (size_t at = 0; at < step.outcomes.count; at++)
         words_add(&command, "%s", step.outcomes.items[at]);
     run_as(&step.user, &command, &step.environment, HELPER_LIMIT_S, &reply);

@@ -1,6 +1,5 @@
 """`hetopt run` through real srun, Open MPI and MPICH, on nodes that share no temporary folder."""
 
-import json
 import random
 import shlex
 import sys
@@ -117,13 +116,20 @@ def test_a_signal_from_slurm_reaches_the_program_once(site):
 
 
 @pytest.mark.parametrize("submit", ["srun", "sbatch"])
-def test_format_slurm_requests_only_the_processors_that_get_work(site, uneven, submit):
+@pytest.mark.parametrize(
+    ("nodes", "size", "busy"),
+    [
+        ("gpu[1-2],cpu1", 4, {"gpu1": ["gpu", "gpu"], "gpu2": ["gpu", "gpu"]}),
+        ("gpu2,cpu1", 7, {"gpu2": ["gpu", "gpu"], "cpu1": ["cpu"]}),
+    ],
+)
+def test_format_slurm_requests_only_the_processors_that_get_work(site, uneven, submit, nodes, size, busy):
     site.plug(server=uneven.address)
-    ask = ["plan", "--app", "mixed", "--nodes", "gpu[1-2],cpu1", "--size", "4", "--max-slowdown", "0%"]
-    assert json.loads(hetopt(*ask, "--json", env=uneven.env).stdout)["shares"] == [0, 1, 1, 1, 1, 0]
-    arguments = hetopt(*ask, "--format", "slurm", env=uneven.env).stdout
+    ask = ["plan", "--app", "mixed", "--nodes", nodes, "--size", size, "--max-slowdown", "0%", "--format", "slurm"]
+    arguments = hetopt(*ask, env=uneven.env).stdout
     if submit == "srun":
         done = site.run(f"srun {arguments}", *SHOW)
     else:
-        done = site.cluster.batch(arguments, f"srun {shlex.join(SHOW)}")
-    assert shown(done, 4).processors_by_node() == {"gpu1": ["gpu", "gpu"], "gpu2": ["gpu", "gpu"]}
+        components = "${SLURM_HET_SIZE:+--het-group=0-$((SLURM_HET_SIZE - 1))}"
+        done = site.cluster.batch(arguments, f"srun {components} {shlex.join(SHOW)}")
+    assert shown(done, size).processors_by_node() == busy

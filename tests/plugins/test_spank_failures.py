@@ -134,7 +134,8 @@ def test_nothing_of_the_user_s_runs_as_root_or_through_a_shell(site):
     with Daemon(inventory_config() | {"listeners": [listener]}) as daemon:
         daemon.put("mixed", profiles_csv(daemon.folder))
         site.plug(bindir=bindir, server=daemon.address)
-        links = f'cd "${{HETOPT_PLAN_FILE%/*}}"; stat -c "%U %a" .; ln -s {kept}/file "$HETOPT_RESULT_FILE"; ln -s {kept} $$'
+        links = 'cd "${HETOPT_PLAN_FILE%/*}"; stat -c "%U %a" .; '
+        links += f'ln -s {kept}/file "$HETOPT_RESULT_FILE"; ln -s {kept} $$'
         assert site.run(ONE_NODE, "sh", "-c", links, user=USER).stdout == f"{USER} 700\n" * 2
         site.cluster.wait_idle()
         [run] = daemon.client().runs("mixed", wait=True)

@@ -137,7 +137,13 @@ def test_a_plan_for_ten_thousand_ranks_fits(site, tmp_path):
     step |= {"SLURM_STEP_NODELIST": "n[1-2500]", "SLURM_STEP_TASKS_PER_NODE": "4(x2500)"}
     with Daemon(inventory_config({"n[1-2500]": "cpu,gpu:3"})) as daemon:
         daemon.put("mixed", profiles_csv(daemon.folder))
-        words = [f"site:server={daemon.address}", "site:timeout=20", "job:app=mixed", "job:size=250000"]
+        words = [
+            f"site:server={daemon.address}",
+            "site:timeout=20",
+            "job:app=mixed",
+            "job:size=250000",
+            "step:tasks=10000",
+        ]
         site.cluster.output("hetopt-slurm", "plan", tmp_path, *words, env=step)
     assert json.loads((tmp_path / "plan.json").read_text())["shares"] == [10, 30, 30, 30] * 2500
     offsets = re.findall(r"HETOPT_OFFSET=(\d+)", (tmp_path / "ranks").read_text())

@@ -110,5 +110,6 @@ def mpich(folder):
     link = Path(folder, "libmpi.so.12")
     if not link.exists():
         link.symlink_to(next(Path("/usr/lib").glob("*/libmpich.so.12")))
-    env = {"MPI4PY_MPIABI": "mpich", "LD_LIBRARY_PATH": str(folder), "UCX_TLS": "self,tcp", "UCX_NET_DEVICES": "lo"}
+    # Over UCX's TCP transport, MPICH 4.0 often hangs at the end of even a plain program.
+    env = {"MPI4PY_MPIABI": "mpich", "LD_LIBRARY_PATH": str(folder), "UCX_TLS": "self,sm"}
     return Mpi(launcher, program("mpicc.mpich", "libmpich-dev"), "--mpi=pmi2", env)
