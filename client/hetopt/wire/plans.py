@@ -136,36 +136,41 @@ def decode_goal(goal: pb.Goal) -> Goal:
 
 
 def encode_plan(result: Plan, revision: int) -> bytes:
-    response = pb.PlanResponse(answer=_answer(result, revision), point=_point(result), bound=result.bound)
+    response = pb.PlanResponse()
+    _fill_answer(response.answer, result, revision)
+    _fill_point(response.point, result)
+    if result.bound is not None:
+        response.bound = result.bound
     return response.SerializeToString()
 
 
 def encode_front(result: Front, revision: int) -> bytes:
-    return pb.FrontResponse(answer=_answer(result, revision), points=map(_point, result.points)).SerializeToString()
+    response = pb.FrontResponse()
+    _fill_answer(response.answer, result, revision)
+    for point in result.points:
+        _fill_point(response.points.add(), point)
+    return response.SerializeToString()
 
 
-def _answer(answer: Answer, revision: int) -> pb.Answer:
-    return pb.Answer(
-        size=answer.size,
-        planned_size=answer.planned_size,
-        processors=answer.processors,
-        modelled=answer.modelled,
-        proved=answer.proved,
-        revision=revision,
-    )
+def _fill_answer(message: pb.Answer, answer: Answer, revision: int) -> None:
+    # In place, because a message given to another's constructor is copied, which takes three times as long.
+    message.size = answer.size
+    message.planned_size = answer.planned_size
+    message.processors.extend(answer.processors)
+    message.modelled = answer.modelled
+    message.proved = answer.proved
+    message.revision = revision
 
 
-def _point(point: Point) -> pb.Point:
-    return pb.Point(
-        time_s=point.time_s,
-        dynamic_energy_j=point.dynamic_energy_j,
-        total_energy_j=point.total_energy_j,
-        shares=point.shares,
-        settings=point.settings,
-        estimated=point.estimated,
-        times_s=point.times_s,
-        energies_j=point.energies_j,
-    )
+def _fill_point(message: pb.Point, point: Point) -> None:
+    message.time_s = point.time_s
+    message.dynamic_energy_j = point.dynamic_energy_j
+    message.total_energy_j = point.total_energy_j
+    message.shares.extend(point.shares)
+    message.settings.extend(point.settings)
+    message.estimated = point.estimated
+    message.times_s.extend(point.times_s)
+    message.energies_j.extend(point.energies_j)
 
 
 def decode_plan(data: bytes) -> Plan:
