@@ -1,6 +1,7 @@
 """What every command has around it: an argument parser, and errors as one line with the right exit status."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ from textwrap import indent
 from typing import Any, NoReturn, TypeVar
 
 from hetopt.errors import BadInput, HetoptError
+from hetopt.printable import printable
 
 T = TypeVar("T")
 
@@ -54,13 +56,10 @@ def typed(parse: Callable[[str], T]) -> Callable[[str], T]:
     return convert
 
 
-def printable(text: str) -> str:
-    """Escape line breaks and terminal controls, so that users' text stays text."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 def guarded(program: str, action: Callable[[], int]) -> int:
     """Run a command's body and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may be outside the locale's code page
     try:
         status = action()
         sys.stdout.flush()

@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Collection, Iterable, Sequence
 
-from hetoptd.cli.frame import printable
+from hetopt.printable import printable
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:

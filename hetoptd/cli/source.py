@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
 from hetopt.goal import GOAL_OPTIONS, OBJECTIVES, Goal
@@ -73,10 +73,17 @@ def profiles_of(args: argparse.Namespace) -> Profiles:
         return fetch_profiles(args, args.app)
     if args.nodes is not None:
         raise BadInput("--nodes needs the daemon's inventory; use --app, or name the processors with --processors")
-    return read_file(args, args.profiles)
+    profiles = read_file(args, args.profiles)
+    from hetoptd.solver import platform_of
+
+    try:
+        platform_of(profiles, args.processors)
+    except BadInput as error:
+        raise BadInput(f"{args.profiles}: {error}") from None
+    return profiles
 
 
-def _keywords(args: argparse.Namespace) -> dict[str, object]:
+def _keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "processors": args.processors,
         "nodes": args.nodes,

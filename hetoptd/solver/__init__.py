@@ -8,7 +8,8 @@ table         every size at once, or one front, for a few processors
 listed        a front that is known point by point
 knapsack      least energy for one size and one time limit, for thousands of processors
 searched      a front that is explored with the knapsack, only where needed
-intervals     the time limits that such a search has not yet ruled out
+query         what one such search is after, and the best that it has found
+intervals     the time limits that it has not yet ruled out
 hepopta       the paper's own algorithms
 reach         which sizes a distribution can add up to
 answers       distributions as callers see them

@@ -29,6 +29,7 @@ def solve(
     size: int,
     max_time: float,
     busy_cost: float,
+    tie: float,
     cutoff: float,
     memory_bytes: int,
     work: int,

@@ -25,6 +25,9 @@ class Frontier(Protocol):
     def best(self, objective: str, max_time_s: float = math.inf, max_energy_j: float = math.inf) -> Distribution | None:
         """The point within the budgets that has least of the objective; of equal ones, the fastest."""
 
+    def least(self, objective: str) -> float:
+        """The least time or energy of all; if that is not proved, a floor, so that budgets built on it do hold."""
+
     def points(self) -> list[Distribution]:
         """All of it, fastest first."""
 
@@ -56,14 +59,15 @@ def budgets(front: Frontier, goal: Goal) -> tuple[float, float]:
     time_s = math.inf if goal.max_time_s is None else goal.max_time_s
     energy_j = math.inf if goal.max_energy_j is None else goal.max_energy_j
     if goal.max_slowdown is not None:
-        time_s = min(time_s, end_of(front, "time").time_s * (1 + goal.max_slowdown))
+        time_s = min(time_s, front.least("time") * (1 + goal.max_slowdown))
     if goal.max_extra_energy is not None:
-        energy_j = min(energy_j, end_of(front, "energy").total_j(front.static_power_w) * (1 + goal.max_extra_energy))
+        energy_j = min(energy_j, front.least("energy") * (1 + goal.max_extra_energy))
     return time_s * _TIME_GRACE, energy_j * (1 + TOLERANCE)
 
 
 def unmet(front: Frontier, max_time_s: float, max_energy_j: float) -> Infeasible:
     """Say which budget fails, and the best that can be had."""
+    end_of(front, "energy")  # the quickest way to learn that the size, not a budget, is at fault
     if (cheapest := front.best("energy", max_time_s)) is None:
         fastest_s = end_of(front, "time").time_s
         return Infeasible(

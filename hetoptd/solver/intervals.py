@@ -43,6 +43,11 @@ class Intervals:
         last = np.where(before, np.minimum(self.last, settled_from - 1), self.last)
         return replace(self, last=last).raised(np.where(before, floor_j, 0.0)).where(self.first <= last)
 
+    def with_first_apart(self) -> "Intervals":
+        """Of a single interval: its first time, and then the rest."""
+        parts = Intervals(self.first + np.array([0, 1]), np.append(self.first, self.last), self.floors_j.repeat(2))
+        return parts.where(parts.first <= parts.last)
+
     def split(self) -> "Intervals":
         """Cut into about `BATCH` intervals, once there are few enough for that to be worth it."""
         widths = self.widths

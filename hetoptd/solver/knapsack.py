@@ -11,7 +11,8 @@ has reduced cost 0, so 8 J is optimal. The cost is one pass over the points, plu
 profiles' shape near λ and hardly on the number of processors.
 
 Ties are settled in two ways. A busy processor is charged a little extra, far less than the tolerance, so that fewer
-win. And where many copies can trade one hull edge for free, the search runs modulo that edge's length.
+win. And where many copies can trade one hull edge for free, the search runs modulo that edge's length. A search
+that grows costly also bounds its states by their residue of that length, which settles concave profiles.
 """
 
 import math
@@ -26,7 +27,7 @@ from hetoptd.solver.limits import STOPS, Limits
 from hetoptd.solver.pool import TOLERANCE, Distribution, Pool
 
 # Steps of the search for one time limit when the caller sets no deadline: some seconds.
-_DEFAULT_WORK = 1_500_000_000
+_DEFAULT_WORK = 1_000_000_000
 # Of the terms of a Lagrangian; it covers the rounding of their sum.
 _MARGIN = 1e-12
 
@@ -66,6 +67,7 @@ class Knapsack:
             self.size,
             max_time_s,
             self._surcharge_j / min(self.pool.count, self.size),
+            self._surcharge_j,
             cutoff_j + 2 * self._surcharge_j + abs(cutoff_j) * _MARGIN,
             self.limits.memory_bytes // 2,  # the rest is for the pool and the answer
             _DEFAULT_WORK if self.limits.deadline is None else 1 << 62,

@@ -17,6 +17,7 @@ from hetoptd.solver.answers import answer_fields, point_fields
 from hetoptd.solver.goals import Frontier, Unreachable, budgets, spread, unmet
 from hetoptd.solver.knapsack import Knapsack
 from hetoptd.solver.limits import NO_DEADLINE, Limits, refusal
+from hetoptd.solver.listed import ListedFront
 from hetoptd.solver.platform import platform_of
 from hetoptd.solver.pool import Distribution, Pool
 from hetoptd.solver.reach import neighbours
@@ -74,7 +75,8 @@ def front(
         if max_points is not None:
             check_front_size(min(max_points, len(pool.sizes)), platform.count)
         if found := front.points() if max_points is None else spread(front, max_points):
-            return found
+            # Points that are not proved may beat one another.
+            return ListedFront.among(found, request.static_power_w).points() if _stop_of(front) else found
         raise Unreachable
 
     platform = platform_of(profiles, request.processors, request.step)
@@ -103,7 +105,7 @@ def _ask(
             nearest_sizes=[most],
         )
     # Most sizes can be reached, and a front with any point in it shows that for free.
-    if pool.largest.max() <= _SPARSE and not (request.exact and request.size % pool.unit):
+    if pool.largest_share <= _SPARSE and not (request.exact and request.size % pool.unit):
         front = _front_of(pool, size, request, limits, table)
         with suppress(Unreachable):
             return size * pool.unit, front, question(front)

@@ -68,6 +68,10 @@ class Pool:
         return self.sizes[self.starts[1:] - 1]
 
     @cached_property
+    def largest_share(self) -> int:
+        return int(self.largest.max())
+
+    @cached_property
     def capacity(self) -> int:
         return int(self.largest @ self.counts)
 

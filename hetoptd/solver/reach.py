@@ -1,7 +1,7 @@
 """Which sizes near a given one a distribution can add up to, whatever its time.
 
 Sets of sums are kept as runs of consecutive numbers, which is small both where nearly every size works and where
-sizes are huge and few. Copies are combined by doubling. Sums that cannot end near the wanted size are dropped.
+sizes are huge and few. Many copies are combined by doubling. Sums that cannot end near the wanted size are dropped.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetoptd.profiles.model import Ints
-from hetoptd.solver.limits import DEADLINE, MEMORY, Limits, refusal
+from hetoptd.solver.limits import DEADLINE, MEMORY, WORK, Limits, refusal
 from hetoptd.solver.pool import Pool
 
-_BYTES_PER_PAIR = 64
+_BYTES_PER_PAIR = 96
+# Pairs of runs to add in all when the caller sets no deadline: some seconds.
+_DEFAULT_WORK = 50_000_000
+# The sums of a few copies are still ragged, so adding them one by one makes fewer pairs than doubling.
+_FEW = 8
 _DOING = "while looking for sizes that the shares can add up to"
 
 
@@ -35,12 +39,17 @@ def _merged(lows: Ints, highs: Ints, capacity: int) -> _Sums:
 def neighbours(pool: Pool, size: int, limits: Limits) -> tuple[int, int]:
     """The nearest sums below `size` (0 if there is no other) and from `size` up, for a size within the capacity."""
     # Taking any one share away leaves a sum, so neighbours are at most the largest share apart.
-    margin = int(pool.largest.max())
+    margin, work = pool.largest_share, 0
 
     def add(left: _Sums, right: _Sums) -> _Sums:
+        nonlocal work
+        pairs = len(left.lows) * len(right.lows)
+        work += pairs
+        if limits.deadline is None and work > _DEFAULT_WORK:
+            raise refusal(WORK, _DOING)
         if limits.expired():
             raise refusal(DEADLINE, _DOING)
-        if len(left.lows) * len(right.lows) * _BYTES_PER_PAIR > limits.memory_bytes:
+        if pairs * _BYTES_PER_PAIR > limits.memory_bytes:
             raise refusal(MEMORY, _DOING)
         capacity = left.capacity + right.capacity
         lows, highs = np.add.outer(left.lows, right.lows).ravel(), np.add.outer(left.highs, right.highs).ravel()
@@ -51,8 +60,10 @@ def neighbours(pool: Pool, size: int, limits: Limits) -> tuple[int, int]:
     for kind, count in enumerate(pool.counts.tolist()):
         sizes = np.concatenate(([0], pool.sizes[pool.points_of(kind)]))
         power = _merged(sizes, sizes, int(sizes[-1]))
-        for bit in range(count.bit_length()):
-            power = add(power, power) if bit else power
-            total = add(total, power) if count >> bit & 1 else total
+        while count > _FEW:
+            total = add(total, power) if count % 2 else total
+            power, count = add(power, power), count // 2
+        for _ in range(count):
+            total = add(total, power)
     below = np.minimum(total.highs, size - 1)[total.lows < size]
     return int(below.max(initial=0)), int(np.maximum(total.lows, size)[total.highs >= size].min())

@@ -12,6 +12,7 @@ With points (x, t, e) of A = {(1, 1, 4)} and B = {(1, 2, 1)}, size 1 falls to 4 
 size 2 falls to 5 at T = 2. The cost follows the output: each fall is compared with one profile, in a vector loop.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ _MAX_LEVELS = 64
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The last level's falls, by size and then time, and every level's back-pointers."""
+    """Every front's points, by size and then time, and every level's back-pointers."""
 
     pool: Pool
     sizes: NDArray[np.int32]
@@ -52,9 +53,11 @@ class Table:
 
     def front(self, size: int, static_power_w: float) -> ListedFront:
         """`size` is in the pool's units."""
-        first, past = self.sizes.searchsorted(np.array([size, size + 1], dtype=np.int32)).tolist()
-        candidates = zip(self.times_s[first:past].tolist(), self.energies_j[first:past].tolist(), strict=True)
-        return ListedFront.of(candidates, lambda label: self._trace(first + label), static_power_w)
+        first, past = bisect_left(self.sizes.data, size), bisect_left(self.sizes.data, size + 1)
+        times_s, energies_j = self.times_s[first:past], self.energies_j[first:past]
+        if static_power_w:
+            return ListedFront.of(times_s, energies_j, lambda label: self._trace(first + label), static_power_w)
+        return ListedFront(times_s.tolist(), energies_j.tolist(), range(first, past), self._trace, 0.0)
 
     def _trace(self, last_fall: int) -> Distribution:
         busy, fall = [], last_fall
@@ -63,7 +66,7 @@ class Table:
                 busy.append(point)
             fall = parents.item(fall)
         time_s, energy_j = self.times_s.item(last_fall), self.energies_j.item(last_fall)
-        return Distribution(time_s, energy_j, np.array(busy), np.ones(len(busy), dtype=np.int64))
+        return Distribution(time_s, energy_j, np.array(busy), np.array([1] * len(busy)))
 
 
 def estimated_bytes(pool: Pool) -> int | None:
@@ -111,10 +114,21 @@ def fold_all(pool: Pool, limits: Limits, only: int | None = None, max_lanes: int
             falls = np.frombuffer(result, dtype=FALL)
             links.append((falls["parent"].copy(), falls["point"].copy()))
             held += 8 * len(falls)
-    # A stable sort of 16-bit keys is a radix sort.
-    order = np.argsort(falls["size"].astype(np.uint16 if width < 1 << 16 else np.int32), kind="stable")
+    order = _front_points(falls)
     links[-1] = (links[-1][0][order], links[-1][1][order])
     return Table(pool, falls["size"][order], falls["time"][order], falls["energy"][order], tuple(reversed(links)))
+
+
+def _front_points(falls: NDArray[np.void]) -> NDArray[np.intp]:
+    """Order the last level by size, without the falls that only freed a processor: those are slower, and no cheaper."""
+    # A stable sort of 16-bit keys is a radix sort.
+    order = np.argsort(falls["size"].astype(np.min_scalar_type(falls["size"].max(initial=0))), kind="stable")
+    while True:
+        sizes, energies_j = falls["size"][order], falls["energy"][order]
+        no_cheaper = (sizes[1:] == sizes[:-1]) & (energies_j[1:] >= energies_j[:-1] * (1 - TOLERANCE))
+        if not no_cheaper.any():
+            return order
+        order = np.delete(order, no_cheaper.nonzero()[0] + 1)
 
 
 def _points_by_time(pool: Pool, kind: int) -> NDArray[np.void]:

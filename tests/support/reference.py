@@ -9,7 +9,7 @@ import pytest
 from hetopt import Goal
 from hetoptd.profiles import Profile
 
-SHAPES = ("ties", "dips", "linear", "zeros", "tenths", "sparse")
+SHAPES = ("ties", "dips", "linear", "zeros", "tenths", "sparse", "concave")
 
 
 def random_profile(rng, shape, most_points=6, largest=8):
@@ -26,6 +26,7 @@ def random_profile(rng, shape, most_points=6, largest=8):
         "linear": lambda size: (size * pace / 7, size * appetite / 3),
         "zeros": lambda size: (rng.randint(0, 3), rng.choice([0, 0, 1, 2])),
         "tenths": lambda size: (rng.randint(1, 9) / 10, rng.randint(1, 9) / 10),  # 0.1 + 0.2 must equal 0.3
+        "concave": lambda size: (size / pace, size**0.5 * (1 + pace / 100)),
         "sparse": lambda size: (rng.randint(1, 9), rng.randint(1, 9) + size // 8),
     }[shape]
     times_s, energies_j = zip(*map(draw, sizes), strict=True)

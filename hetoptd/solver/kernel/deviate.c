@@ -11,8 +11,11 @@
 
 #define EMPTY INT64_MIN
 #define ROOT (-1)
-#define GROWTH 2 /* of the gap, from pass to pass */
-#define START 64 /* once there is a candidate, gaps below this fraction of its cost are skipped */
+#define GROWTH 2             /* of the gap, from pass to pass */
+#define MAX_PERIOD (1 << 20) /* for which floors by residue are kept */
+#define TIE_WORK 4000000     /* after this, a search goes on only for less energy, not for fewer busy processors */
+#define COSTLY 20000         /* steps in one pass */
+#define START 64             /* once there is a candidate, gaps below this fraction of its cost are skipped */
 
 typedef struct {
     int64_t sum;
@@ -24,12 +27,6 @@ typedef struct {
     int32_t previous;
     Move move;
 } Step;
-
-typedef struct {
-    int64_t change;
-    double cost;
-    int32_t point;
-} Option;
 
 /* What some groups can do between them: their least rates and their total room, up and down. */
 typedef struct {
@@ -52,6 +49,8 @@ typedef struct {
     double gap, least_cut;
     Repair best;
     Reserve *reserves; /* from each group on */
+    double *residues;  /* floors by residue, once the search has grown costly enough to pay for them */
+    int64_t work_at_start;
     Option *options;
     State *slots; /* an open-addressed map from sum to state */
     size_t slot_count, used;
@@ -91,14 +90,38 @@ static bool push(Search *search, States *states, State state) {
     return true;
 }
 
-static inline int64_t wrap(const Search *search, int64_t sum) { return sum >= search->period && search->period ? sum - search->period : sum; }
+static inline int64_t wrap(const Search *search, int64_t sum) {
+    return sum >= search->period && search->period ? sum - search->period : sum;
+}
 
-static inline double least_to_finish(const Search *search, const Reserve *reserve, int64_t sum) {
-    int64_t missing = search->relaxed->shortfall - sum;
+static inline double least_by_rate(const Search *search, const Reserve *reserve, int64_t missing) {
     if (missing == 0) return 0;
     if (search->period) return reserve->up < reserve->down ? reserve->up : reserve->down;
     if (missing > 0) return missing > reserve->room_up ? INFINITY : reserve->up * (double)missing;
     return -missing > reserve->room_down ? INFINITY : reserve->down * (double)-missing;
+}
+
+static inline double least_to_finish(const Search *search, const Reserve *reserve, int64_t sum) {
+    int64_t missing = search->relaxed->shortfall - sum;
+    double least = least_by_rate(search, reserve, missing);
+    double by_residue = search->residues ? search->residues[residue_of(missing, search->relaxed->period)] : 0;
+    return by_residue > least ? by_residue : least;
+}
+
+static inline int64_t work_done(const Search *search) { return search->work_at_start - search->budget->work_left; }
+
+static inline bool is_open(const Search *search) {
+    if (search->budget->status != RUNNING || search->worthwhile < search->floor) return false;
+    return work_done(search) < TIE_WORK || !search->best.found ||
+           search->best.gap - search->floor > search->problem->tie;
+}
+
+/* Whether the search has already cost about as much as residue_costs would. */
+static inline bool wants_residues(const Search *search) {
+    const Relaxation *relaxed = search->relaxed;
+    int64_t moves = relaxed->longest * relaxed->group_count;
+    return !search->residues && relaxed->period <= MAX_PERIOD &&
+           work_done(search) > moves + relaxed->period * (moves < relaxed->period ? moves : relaxed->period) / 2;
 }
 
 static inline bool is_cut(Search *search, double bound) {
@@ -128,35 +151,20 @@ static void record(Search *search, Step last, double cost) {
     search->gap = fmin(search->gap, search->worthwhile);
 }
 
-static int compare_options(const void *left, const void *right) {
-    const Option *a = left, *b = right;
-    return a->cost != b->cost ? (a->cost < b->cost ? -1 : 1) : a->point - b->point;
-}
-
 /* List a group's moves within the gap, cheapest first. On the way, see whether any one move finishes a state. */
 static int32_t list_options(Search *search, int32_t index) {
-    const Knapsack *problem = search->problem;
-    const Group *group = &search->relaxed->groups[index];
-    int64_t base_size = size_of(problem, group->base), period = search->period;
-    double base_cost = cost_of(problem, group->base);
-    int32_t count = 0, first = (int32_t)problem->pool.starts[group->kind];
-    for (int32_t at = first - 1; at < problem->pool.starts[group->kind + 1]; at++) {
-        int32_t point = at < first ? IDLE : at;
-        if (size_of(problem, point) > problem->size) break;
-        if (point != IDLE && problem->pool.times[point] > problem->max_time) continue;
-        int64_t change = size_of(problem, point) - base_size;
-        double cost = cost_of(problem, point) - base_cost - search->relaxed->price * (double)change;
-        if (cost < 0) cost = 0; /* rounding */
-        if (cost > search->worthwhile) continue;
-        if (period) change = wrap(search, change % period + period);
-        if (change == 0) continue;
-        const State *from = slot_of(search, wrap(search, search->relaxed->shortfall - change + period));
-        if (from->sum != EMPTY && from->cost + cost <= search->worthwhile)
-            record(search, (Step){from->step, {index, point}}, from->cost + cost);
-        if (!is_cut(search, cost)) search->options[count++] = (Option){change, cost, point};
+    int32_t count = 0;
+    int32_t listed =
+        list_moves(search->problem, search->relaxed, index, search->period, search->worthwhile, search->options);
+    for (int32_t at = 0; at < listed; at++) {
+        Option option = search->options[at];
+        const State *from = slot_of(search, wrap(search, search->relaxed->shortfall - option.change + search->period));
+        if (from->sum != EMPTY && from->cost + option.cost <= search->worthwhile)
+            record(search, (Step){from->step, {index, option.point}}, from->cost + option.cost);
+        if (!is_cut(search, option.cost)) search->options[count++] = option;
     }
     qsort(search->options, (size_t)count, sizeof(Option), compare_options);
-    spend(search->budget, problem->pool.starts[group->kind + 1] - first);
+    spend(search->budget, search->relaxed->longest);
     return count;
 }
 
@@ -204,7 +212,7 @@ static bool expand(Search *search, int32_t index, int32_t option_count, const Re
         }
         /* A map that has outgrown the caches is several times slower per step. */
         if (!spend(search->budget, (4 + tried) * (search->slot_count > 1 << 18 ? 8 : 1))) return false;
-        if (search->worthwhile < search->floor) return false;
+        if (!is_open(search) || wants_residues(search)) return false;
     }
     return true;
 }
@@ -228,7 +236,7 @@ static bool append(Search *search, const States *states, States *to) {
     return true;
 }
 
-/* One pass at the present gap. False if it ended early, for the budget or because the best has met the floor. */
+/* One pass at the present gap. False if it ended early: the search is over, or should start again with residues. */
 static bool run_pass(Search *search) {
     State root = {0, 0, ROOT};
     search->live.count = search->trail_count = 0;
@@ -239,7 +247,7 @@ static bool run_pass(Search *search) {
 
     for (int32_t index = 0; index < search->relaxed->group_count && search->live.count; index++) {
         int32_t option_count = list_options(search, index);
-        if (search->worthwhile < search->floor || search->budget->status != RUNNING) return false;
+        if (!is_open(search)) return false;
         if (!gather(search, &search->live, &search->reserves[index], &search->frontier)) return false;
         search->live.count = 0;
         if (!append(search, &search->frontier, &search->live)) return false;
@@ -248,38 +256,61 @@ static bool run_pass(Search *search) {
             Reserve reserve = with_copies(search, index, left);
             if (!expand(search, index, option_count, &reserve) ||
                 !gather(search, &search->fresh, &reserve, &search->frontier) ||
-                !append(search, &search->frontier, &search->live))
+                !append(search, &search->frontier, &search->live)) {
+                /* The states so far may be one move from done, in a group that this pass would be slow to reach. */
+                while (++index < search->relaxed->group_count && is_open(search)) list_options(search, index);
                 return false;
+            }
         }
     }
     return true;
 }
 
+/* Run passes until one proves the best. The gap grows from the floor that was known before any of them. */
+static void run_passes(Search *search) {
+    double base = search->floor, excess = search->slack, growth = GROWTH;
+    int64_t last_work = 0;
+    while (is_open(search) && search->floor < INFINITY) {
+        search->gap = fmin(fmax(base + excess, search->floor), search->worthwhile);
+        int64_t work = work_done(search);
+        if (run_pass(search)) {
+            /* Repeating a costly pass for few new states is waste, so then the gap grows ever faster. */
+            work = work_done(search) - work;
+            growth = work > COSTLY && work < 2 * last_work ? growth * growth : GROWTH;
+            last_work = work;
+            /* What list_moves passed over costs more than is worthwhile. */
+            search->floor = fmax(search->floor, fmin(search->least_cut, nextafter(search->worthwhile, INFINITY)));
+            excess = fmax(search->floor - base, growth * excess);
+            if (search->best.found) excess = fmax(excess, (search->worthwhile - base) / START);
+        } else if (search->budget->status == RUNNING && wants_residues(search)) {
+            search->residues = residue_costs(search->problem, search->relaxed, search->options, search->budget);
+            if (search->budget->status != RUNNING) return;
+            base = search->floor = fmax(search->floor, search->residues[search->relaxed->shortfall]);
+            excess = search->slack;
+        }
+    }
+}
+
 Repair deviate(const Knapsack *problem, const Relaxation *relaxed, int64_t period, double floor, double ceiling,
                double slack, Budget *budget) {
-    Search search = {.problem = problem, .relaxed = relaxed, .budget = budget, .period = period, .slack = slack,
-                     .floor = floor, .worthwhile = ceiling};
-    int64_t longest = 0;
-    for (int32_t at = 0; at < relaxed->group_count; at++) {
-        const int64_t *starts = &problem->pool.starts[relaxed->groups[at].kind];
-        if (starts[1] - starts[0] > longest) longest = starts[1] - starts[0];
-    }
-    if (RESIZE(budget, search.options, longest + 1) && RESIZE(budget, search.reserves, relaxed->group_count + 1)) {
+    Search search = {.problem = problem,
+                     .relaxed = relaxed,
+                     .budget = budget,
+                     .period = period,
+                     .slack = slack,
+                     .floor = floor,
+                     .worthwhile = ceiling,
+                     .work_at_start = budget->work_left};
+    if (RESIZE(budget, search.options, relaxed->longest + 1) &&
+        RESIZE(budget, search.reserves, relaxed->group_count + 1)) {
         search.reserves[relaxed->group_count] = (Reserve){INFINITY, INFINITY, 0, 0};
         for (int32_t at = relaxed->group_count; at--;)
             search.reserves[at] = with_copies(&search, at, relaxed->groups[at].copies);
-        for (double gap = floor + slack; search.floor <= search.worthwhile && search.floor < INFINITY;) {
-            search.gap = fmin(gap, search.worthwhile);
-            if (!run_pass(&search)) break;
-            /* Options that list_options passed over cost more than is worthwhile. */
-            search.floor = fmax(search.floor, fmin(search.least_cut, nextafter(search.worthwhile, INFINITY)));
-            gap = fmax(search.floor, GROWTH * gap);
-            if (search.best.found) gap = fmax(gap, search.worthwhile / START);
-        }
+        run_passes(&search);
     }
     search.best.floor = search.best.found ? fmin(search.floor, search.best.gap) : search.floor;
-    void *scratch[] = {search.options,    search.reserves,    search.slots,         search.trail,
-                       search.live.items, search.fresh.items, search.frontier.items};
+    void *scratch[] = {search.options,    search.reserves,    search.slots,          search.trail,
+                       search.live.items, search.fresh.items, search.frontier.items, search.residues};
     for (size_t at = 0; at < sizeof scratch / sizeof *scratch; at++) release(budget, scratch[at]);
     return search.best;
 }

@@ -55,7 +55,8 @@ static inline void offer(Level *level, const Fall *fall, const Fall *point) {
 
 static inline void try_pair(Level *level, const Fall *fall, const Fall *point) {
     int32_t size = fall->size + point->size;
-    if (size >= level->input->low && size <= level->input->high && fall->energy + point->energy < level->after.bars[size])
+    if (size >= level->input->low && size <= level->input->high &&
+        fall->energy + point->energy < level->after.bars[size])
         offer(level, fall, point);
 }
 
@@ -82,7 +83,8 @@ static int32_t add_fall(Level *level, int32_t index, bool sparse) {
     store(&level->before, fall);
     try_pair(level, &fall, &idle);
     if (!sparse) return spread(level, &fall, &level->points);
-    for (int32_t at = 0; at < level->distinct; at++) try_pair(level, &fall, &level->points.best[level->point_sizes[at]]);
+    for (int32_t at = 0; at < level->distinct; at++)
+        try_pair(level, &fall, &level->points.best[level->point_sizes[at]]);
     return level->distinct;
 }
 

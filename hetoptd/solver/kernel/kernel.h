@@ -80,8 +80,13 @@ typedef struct {
     Pool pool;
     int64_t size;
     double max_time, busy_cost;
+    double tie;    /* costs that differ by no more are equal in energy */
     double cutoff; /* costs above it are of no interest */
 } Knapsack;
+
+static inline int64_t gcd(int64_t a, int64_t b) { return b ? gcd(b, a % b) : a; }
+
+static inline int64_t residue_of(int64_t sum, int64_t period) { return sum % period + (sum % period < 0 ? period : 0); }
 
 static inline int64_t size_of(const Knapsack *problem, int32_t point) {
     return point == IDLE ? 0 : problem->pool.sizes[point];
@@ -95,10 +100,10 @@ static inline double cost_of(const Knapsack *problem, int32_t point) {
 typedef struct {
     int32_t kind, base;
     int64_t copies;
-    double up, down;           /* no move to a larger (smaller) size has a lower reduced cost per unit moved */
-    int64_t room_up;           /* from the base to the largest size within the time */
-    int32_t flip;              /* the point one period away at no reduced cost; the base itself if there is none */
-    int32_t distance;          /* orders groups that tie */
+    double up, down;  /* no move to a larger (smaller) size has a lower reduced cost per unit moved */
+    int64_t room_up;  /* from the base to the largest size within the time */
+    int32_t flip;     /* the point one period away at no reduced cost; the base itself if there is none */
+    int32_t distance; /* orders groups that tie */
 } Group;
 
 typedef struct {
@@ -109,10 +114,26 @@ typedef struct {
     int64_t flippable;  /* copies that have a flip */
     Group *groups;      /* cheapest to move first; released by the caller */
     int32_t group_count;
+    int64_t longest; /* the most points that a kind has */
 } Relaxation;
+
+/* A move of one copy from its group's base to `point`, with its reduced cost. */
+typedef struct {
+    int64_t change;
+    double cost;
+    int32_t point;
+} Option;
 
 /* relax.c */
 Relaxation relax(const Knapsack *problem, Budget *budget);
+/* Write a group's moves that cost at most `most`, and return how many. With a period, changes are residues of it. */
+int32_t list_moves(const Knapsack *problem, const Relaxation *relaxed, int32_t index, int64_t period, double most,
+                   Option *options);
+int compare_options(const void *left, const void *right); /* cheapest first */
+
+/* residues.c: per residue of the period, a floor for the moves that add up to it. Valid if the budget is still
+ * RUNNING, and released by the caller. `scratch` has room for any group's moves. */
+double *residue_costs(const Knapsack *problem, const Relaxation *relaxed, Option *scratch, Budget *budget);
 
 typedef struct {
     int32_t group, point;

@@ -6,7 +6,7 @@
 
 #include "kernel.h"
 
-#define MAX_INDEX (1 << 29)           /* sums of two sizes or counts must fit 32 bits */
+#define MAX_INDEX (1 << 29)          /* sums of two sizes or counts must fit 32 bits */
 #define MAX_TOTAL ((int64_t)1 << 61) /* likewise, 64 */
 #define MAX_SIZE ((int64_t)1 << 53)  /* must be exact as a double */
 #define POOL_BUFFERS 5
@@ -119,12 +119,14 @@ static PyObject *call_solve(PyObject *Py_UNUSED(module), PyObject *args) {
     Knapsack problem;
     Call call;
     PyObject *result = NULL;
-    if (!PyArg_ParseTuple(args, "y*y*y*y*y*LdddnLO", &views[0], &views[1], &views[2], &views[3], &views[4], &size,
-                          &problem.max_time, &problem.busy_cost, &problem.cutoff, &memory, &work, &call.should_stop))
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*LddddnLO", &views[0], &views[1], &views[2], &views[3], &views[4], &size,
+                          &problem.max_time, &problem.busy_cost, &problem.tie, &problem.cutoff, &memory, &work,
+                          &call.should_stop))
         return NULL;
     problem.size = size;
     if (require(size > 0 && size < MAX_TOTAL, "the size is out of range") &&
-        require(problem.busy_cost > 0, "the cost of a busy processor must be positive") && read_pool(views, &problem.pool)) {
+        require(problem.busy_cost > 0, "the cost of a busy processor must be positive") &&
+        read_pool(views, &problem.pool)) {
         begin(&call, memory, work);
         Solution solution = solve(&problem, &call.budget);
         if (end(&call))
@@ -147,7 +149,8 @@ static PyObject *call_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
                           &price, edges, sums))
         return NULL;
     int32_t count = items(edges, 8);
-    if (require(count > 0 && items(sums, 8) == count, "there must be one sum for each edge") && read_pool(views, &pool)) {
+    if (require(count > 0 && items(sums, 8) == count, "there must be one sum for each edge") &&
+        read_pool(views, &pool)) {
         begin(&call, PY_SSIZE_T_MAX, INT64_MAX);
         sweep(&pool, weight, price, edges->buf, count, sums->buf, &call.budget);
         end(&call);

@@ -22,8 +22,6 @@ typedef struct {
     int64_t divisor, reach; /* of all sizes within the time; the most that they can add up to */
 } Hulls;
 
-static int64_t gcd(int64_t a, int64_t b) { return b ? gcd(b, a % b) : a; }
-
 static bool add_hull(const Knapsack *problem, int32_t kind, Vertex *stack, Hulls *hulls, Budget *budget) {
     const Pool *pool = &problem->pool;
     int32_t top = 0;
@@ -148,11 +146,11 @@ Relaxation relax(const Knapsack *problem, Budget *budget) {
     Hulls hulls = {0};
     Vertex *stack = NULL;
     int32_t *order = NULL;
-    int64_t longest = 0, left = problem->size;
-    for (int32_t kind = 0; kind < pool->kinds; kind++)
-        if (pool->starts[kind + 1] - pool->starts[kind] > longest) longest = pool->starts[kind + 1] - pool->starts[kind];
+    int64_t left = problem->size;
+    for (const int64_t *start = pool->starts; start < pool->starts + pool->kinds; start++)
+        if (start[1] - start[0] > relaxed.longest) relaxed.longest = start[1] - start[0];
 
-    bool fits = RESIZE(budget, stack, longest + 1);
+    bool fits = RESIZE(budget, stack, relaxed.longest + 1);
     for (int32_t kind = 0; fits && kind < pool->kinds; kind++) fits = add_hull(problem, kind, stack, &hulls, budget);
     relaxed.feasible = fits && hulls.reach >= problem->size && problem->size % hulls.divisor == 0 &&
                        RESIZE(budget, order, hulls.count) && RESIZE(budget, relaxed.groups, pool->kinds + 1);
@@ -164,4 +162,29 @@ Relaxation relax(const Knapsack *problem, Budget *budget) {
     release(budget, order);
     release(budget, hulls.edges);
     return relaxed;
+}
+
+int32_t list_moves(const Knapsack *problem, const Relaxation *relaxed, int32_t index, int64_t period, double most,
+                   Option *options) {
+    const Group *group = &relaxed->groups[index];
+    int64_t base_size = size_of(problem, group->base);
+    double base_cost = cost_of(problem, group->base);
+    int32_t count = 0, first = (int32_t)problem->pool.starts[group->kind];
+    for (int32_t at = first - 1; at < problem->pool.starts[group->kind + 1]; at++) {
+        int32_t point = at < first ? IDLE : at;
+        if (size_of(problem, point) > problem->size) break;
+        if (point != IDLE && problem->pool.times[point] > problem->max_time) continue;
+        int64_t change = size_of(problem, point) - base_size;
+        double cost = cost_of(problem, point) - base_cost - relaxed->price * (double)change;
+        if (cost < 0) cost = 0; /* rounding */
+        if (!(cost <= most)) continue;
+        if (period) change = residue_of(change, period);
+        if (change) options[count++] = (Option){change, cost, point};
+    }
+    return count;
+}
+
+int compare_options(const void *left, const void *right) {
+    const Option *a = left, *b = right;
+    return a->cost != b->cost ? (a->cost < b->cost ? -1 : 1) : a->point - b->point;
 }

@@ -1,0 +1,73 @@
+"""The kernel trusts no buffer."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hetoptd.solver import _kernel
+from hetoptd.solver.table import FALL
+
+POOL = {"starts": [0, 2], "counts": [2], "sizes": [2, 3], "times": [1.0, 1.0], "energies": [2.0, 6.0]}
+
+
+def solve(size=5, **changes):
+    arrays = (np.asarray(values) for values in (POOL | changes).values())
+    return _kernel.solve(*arrays, size, math.inf, 1e-12, 1e-11, math.inf, 1 << 20, 1 << 30, lambda: False)
+
+
+def fold(falls=((0, 0, 0, 0, 0, -1),), points=((1, 4, 1, 0, 0, 0),), low=0, high=1):
+    falls, points = np.array(list(falls), FALL), np.array(list(points), FALL)
+    return _kernel.fold(falls, points, low, high, 1e-9, 1 << 20, lambda: False, 8)
+
+
+def test_well_formed_buffers_are_solved():
+    status, price, floor, picks = solve()
+    assert (status, price, floor) == (0, 4, pytest.approx(8))
+    assert sorted(np.frombuffer(picks, np.int64).reshape(-1, 2).tolist()) == [[0, 1], [1, 1]]
+    assert np.frombuffer(fold()[1], FALL)[["time", "energy", "size"]].tolist() == [(0, 0, 0), (1, 4, 1)]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"starts": [0, 3]},
+        {"starts": [1, 2]},
+        {"starts": [0]},
+        {"counts": [0]},
+        {"counts": [1 << 62]},
+        {"sizes": [3, 2]},
+        {"sizes": [0, 2]},
+        {"sizes": [2, -(1 << 63)]},
+        {"sizes": [2, 1 << 60]},
+        {"times": [1.0]},
+        {"energies": np.zeros(17, np.uint8)[1:]},
+        {"energies": np.zeros(4)[::2]},
+        {"size": 0},
+    ],
+)
+def test_a_malformed_pool_is_refused(changes):
+    with pytest.raises(ValueError, match=r"pool|range|contiguous"):
+        solve(**changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"low": -1},
+        {"low": 2},
+        {"high": 1 << 30},
+        {"points": [(1, 4, 0, 0, 0, 0)]},
+        {"points": [(2, 4, 1, 0, 0, 0), (1, 4, 1, 0, 0, 1)]},
+        {"points": [(math.nan, 4, 1, 0, 0, 0)]},
+        {"falls": [(0, 0, -1, 0, 0, -1)]},
+    ],
+)
+def test_malformed_falls_are_refused(changes):
+    with pytest.raises(ValueError, match="range"):
+        fold(**changes)
+
+
+def test_a_sweep_needs_room_for_its_sums():
+    with pytest.raises(ValueError, match="one sum for each edge"):
+        _kernel.sweep(*map(np.array, POOL.values()), 1.0, 1.0, np.ones(3), np.ones(2))
