@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict, dataclass, field
+from numbers import Integral, Real
 from typing import Any
 
 from hetopt.errors import BadInput, LimitExceeded
@@ -24,7 +25,7 @@ def check_count(count: int) -> None:
 def _check_quantities(owner: str, holder: object, *names: str) -> None:
     for name in names:
         value = getattr(holder, name)
-        if value is not None and not (isinstance(value, int | float) and 0 <= value <= MAX_QUANTITY):
+        if value is not None and not (isinstance(value, float | int | Real) and 0 <= float(value) <= MAX_QUANTITY):
             remedy = "" if isinstance(value, float) and math.isfinite(value) else "; leave out what was not measured"
             raise BadInput(f"{owner}: {name} must be a number from 0 to {MAX_QUANTITY:.0e}, not {value!r}{remedy}")
 
@@ -36,8 +37,8 @@ def _check_texts(owner: str, holder: object, *names: str) -> None:
             raise BadInput(f"{owner}: {name} must be printable text of at most {MAX_TEXT} characters, not {text!r:.80}")
 
 
-def _check_whole(what: str, value: int, least: int, most: int) -> None:
-    if not (isinstance(value, int) and least <= value <= most):
+def _check_whole(what: str, value: object, least: int, most: int) -> None:
+    if not (isinstance(value, int | Integral) and least <= int(value) <= most):
         raise BadInput(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
 
 
@@ -124,6 +125,8 @@ class Run:
         _check_whole("the sum of the shares", sum(result.share for result in self.ranks), 0, MAX_SIZE)
         _check_distinct("rank", (result.rank for result in self.ranks))
         _check_distinct("node", (node.name for node in self.nodes))
+        if empty := {node.name for node in self.nodes} - {result.node for result in self.ranks}:
+            raise BadInput(f"no rank of the report ran on the node {min(empty)!r}; set each rank's node")
         if self.revision is not None:
             _check_whole("the revision", self.revision, 1, MAX_SIZE)
         if self.rank_count is not None:

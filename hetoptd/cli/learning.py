@@ -2,9 +2,9 @@
 
 import argparse
 
+from hetopt.printable import printable
 from hetopt.runs import Learning, ProcessorLearning
 from hetoptd.cli.connection import add_connection_options, connect
-from hetoptd.cli.frame import printable
 from hetoptd.cli.output import add_json_option, print_json, print_table
 
 EXAMPLE = "hetopt learning show dgemm\nhetopt learning freeze dgemm"

@@ -4,10 +4,11 @@ import argparse
 import time
 from collections.abc import Sequence
 
+from hetopt.printable import printable
 from hetopt.runs import RankRecord, RunRecord
 from hetopt.units import parse_size
 from hetoptd.cli.connection import add_connection_options, connect
-from hetoptd.cli.frame import printable, typed
+from hetoptd.cli.frame import typed
 from hetoptd.cli.output import add_json_option, number, print_json, print_table
 
 EXAMPLE = "hetopt runs --app dgemm --limit 50"

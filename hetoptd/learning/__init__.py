@@ -9,6 +9,7 @@ scales       a Kalman filter over the processors' scale factors
 noise        how much measurements scatter, and whether they have slipped
 tracker      one quantity: outliers, shifts, and corrections of single points
 factors      what has been published, and the profiles that follow from it
+ration       how often a small move is worth a revision
 state        one application: its estimates, when they are worth publishing, and their stored form
 learner      takes in a run, and ages what runs no longer use
 """

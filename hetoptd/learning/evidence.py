@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from hetopt.runs import RankResult, Run
 from hetoptd.learning.predictions import Predictor
@@ -35,6 +36,8 @@ class Observation:
 
     terms: tuple[Term, ...]
     measured: float
+    count: int = 1
+    """The ranks whose median it is."""
 
 
 @dataclass
@@ -43,10 +46,10 @@ class Evidence:
     notes: dict[str, None] = field(default_factory=dict)
     """Why something teaches nothing, each reason once."""
 
-    def add(self, terms: Iterable[Term], measured: float) -> None:
-        observation = Observation(tuple(terms), measured)
-        expected = sum(term.expected for term in observation.terms)
-        if expected / MAX_RATIO < measured < expected * MAX_RATIO:
+    def add(self, terms: Iterable[Term], measured: float, count: int = 1) -> None:
+        observation = Observation(tuple(terms), measured, count)
+        total = sum(term.expected for term in observation.terms)
+        if total / MAX_RATIO < measured < total * MAX_RATIO:
             self.observations.append(observation)
         else:
             self.notes["a measurement is over a million times its profile's value, or under a millionth"] = None
@@ -56,14 +59,10 @@ class Evidence:
 Expect = Callable[[RankResult], Term | None]
 
 
-def expect_time(predictor: Predictor, rank: RankResult) -> Term | None:
-    predicted = predictor.predict(rank.processor, rank.share, rank.setting)
-    return predicted and Term(rank.processor, point_key(rank.share, rank.setting), predicted.time_s, predicted.doubt)
-
-
-def expect_energy(predictor: Predictor, rank: RankResult) -> Term | None:
-    predicted = predictor.predict(rank.processor, rank.share, rank.setting)
-    return predicted and Term(rank.processor, point_key(rank.share, rank.setting), predicted.energy_j, predicted.doubt)
+def expected(predictor: Predictor, quantity: Literal["time_s", "energy_j"], rank: RankResult) -> Term | None:
+    if (predicted := predictor.predict(rank.processor, rank.share, rank.setting)) is None:
+        return None
+    return Term(rank.processor, point_key(rank.share, rank.setting), getattr(predicted, quantity), predicted.doubt)
 
 
 def time_evidence(run: Run, expect: Expect) -> Evidence:
@@ -120,4 +119,4 @@ def _add_ranks(evidence: Evidence, values: Iterable[tuple[RankResult, float | No
         if value and (term := _term(evidence, rank, expect)):
             by_term[term].append(value)
     for term, measured in by_term.items():
-        evidence.add([term], statistics.median(measured))
+        evidence.add([term], statistics.median(measured), len(measured))

@@ -26,15 +26,6 @@ class Factor:
         keys = map(point_key, profile.sizes.tolist(), profile.settings)
         return np.array([self.at(key) for key in keys])
 
-    def aged(self, tolerance: float) -> "Factor":
-        """Halfway back to the operator's profile, wherever it is worse than that: the worse is what plans avoid."""
-
-        def halved(value: float) -> float:
-            return value if value <= 0 else value / 2 if value / 2 > tolerance else 0.0
-
-        points = {point: halved(value) for point, value in self.points.items()}
-        return Factor(halved(self.scale), {point: value for point, value in points.items() if value})
-
 
 UNCHANGED = Factor()
 

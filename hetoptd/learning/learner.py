@@ -1,17 +1,18 @@
 """Learning for one application: takes in runs, and says when the profiles are worth a new revision."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 
 from hetopt.runs import RankResult, Run
 from hetoptd.learning.evidence import (
     Evidence,
+    Observation,
     Term,
     energy_evidence,
-    expect_energy,
-    expect_time,
+    expected,
     time_evidence,
 )
 from hetoptd.learning.factors import rescale
@@ -40,6 +41,7 @@ class Learner:
         self.state = state
         self._predictor = Predictor(base)
         self._policy = policy
+        self._tolerance = math.log1p(policy.tolerance)
 
     def profiles(self) -> Profiles:
         return {
@@ -61,7 +63,7 @@ class Learner:
         """
         lesson = Lesson()
         if times:
-            evidence = time_evidence(run, partial(expect_time, self._predictor))
+            evidence = time_evidence(run, partial(expected, self._predictor, "time_s"))
             for verdict in self._take(self.state.time, "time", evidence, lesson):
                 name = verdict.observations[0].terms[0].processor
                 if verdict.jump and not self._predictor.profiles[name].modelled:
@@ -74,7 +76,7 @@ class Learner:
         return lesson
 
     def _expect_energy(self, rank: RankResult) -> Term | None:
-        term = expect_energy(self._predictor, rank)
+        term = expected(self._predictor, "energy_j", rank)
         if term is None or not self._predictor.profiles[rank.processor].modelled:
             return term
         return replace(term, expected=term.expected * self.state.time.factor(rank.processor).at(term.point))
@@ -87,26 +89,33 @@ class Learner:
             lesson.held = True
             names = ", ".join(list(held)[:5]) + (" and others" if len(held) > 5 else "")
             lesson.notes.append(f"the {noun} of {names} is held back until {AGREEING_RUNS} runs agree")
-        for verdict in verdicts:
-            lesson.taught |= not verdict.held
-            if not verdict.held and verdict.runs >= AGREEING_RUNS:
-                for observation in verdict.observations:
-                    lesson.changed |= quantity.publish_if_moved(observation, math.log1p(self._policy.tolerance))
+        lesson.taught |= any(not verdict.held for verdict in verdicts)
+        ripe = (verdict for verdict in verdicts if not verdict.held and verdict.runs >= AGREEING_RUNS)
+        self._publish(quantity, [observation for verdict in ripe for observation in verdict.observations], lesson)
         return verdicts
 
-    def _count(self, run: Run, now: float, lesson: Lesson) -> None:
-        """Note who was used, and age the factors of the others.
+    def _publish(self, quantity: Quantity, observations: Sequence[Observation], lesson: Lesson) -> None:
+        moves = [quantity.move(observation, self._tolerance) for observation in observations]
+        if any(moves) and self._may_publish(max(moves), lesson):
+            lesson.changed = True
+            for observation in compress(observations, moves):
+                quantity.publish(observation, self._tolerance)
 
-        Only the published factor ages. The estimate stays, so one run that finds the processor still slow restores it.
-        """
-        state = self.state
+    def _may_publish(self, move: float, lesson: Lesson) -> bool:
+        return lesson.changed or self.state.ration.take(move, self.state.runs)
+
+    def _count(self, run: Run, now: float, lesson: Lesson) -> None:
+        """Note who was used, and age the processors and the points that plans have come to avoid."""
+        state, period = self.state, self._policy.stale_after_runs
         state.runs += 1
         for name in dict.fromkeys(rank.processor for rank in run.ranks if rank.share):
             state.usage[name] = Usage(state.runs, now, state.usage.get(name, Usage()).runs + 1)
         for name, usage in state.usage.items():
-            if (unused := state.runs - usage.last_run) and unused % self._policy.stale_after_runs == 0:
+            unused = state.runs - usage.last_run
+            if (unused or usage.runs) % period == 0:
                 for quantity in (state.time, state.energy):
-                    aged = quantity.factor(name).aged(math.log1p(self._policy.tolerance))
-                    if aged != quantity.factor(name):
+                    aged = quantity.aged(name, self._tolerance, scale_too=unused > 0)
+                    # While the processor is in use only single points age, which is a small matter.
+                    if aged != quantity.factor(name) and (unused or self._may_publish(0.0, lesson)):
                         quantity.published[name] = aged
                         lesson.changed = True

@@ -5,7 +5,7 @@ the prediction. Its surprise is split in proportion to what is uncertain. The co
 have been seen, so plans that mix the processors differently tell them apart. With one processor this is a mean.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 # The operator measured the profiles, so they start out trusted to 2%.
@@ -26,9 +26,9 @@ class Scales:
     def mean(self, processor: str) -> float:
         return self.means.get(processor, 0.0)
 
-    def linked(self, weights: Weights) -> list[str]:
-        """The processors that a measurement with these weights says something about."""
-        return list(dict.fromkeys(other for processor in weights for other in self._row(processor)))
+    def linked(self, processors: Iterable[str]) -> list[str]:
+        """All that a measurement of these processors says something about."""
+        return list(dict.fromkeys(other for processor in processors for other in self._row(processor)))
 
     def variance(self, weights: Weights) -> float:
         spread = self._spread(weights)

@@ -4,21 +4,22 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
+from hetopt.errors import HetoptError
 from hetopt.runs import ProcessorLearning
 from hetoptd.learning.evidence import Observation
 from hetoptd.learning.factors import UNCHANGED, Factor
+from hetoptd.learning.ration import Ration
 from hetoptd.learning.tracker import Tracker
 
-# In standard deviations. Leaving the operator's own measurements takes more proof than refining a learned factor.
-PROOF_TO_LEAVE = 3.5
-PROOF_TO_REFINE = 1.5
+# In standard deviations.
+PROOF = 3.5
 
 
 @dataclass(frozen=True)
 class Policy:
-    tolerance: float = 0.02
+    tolerance: float = 0.01
     """A prediction must move by more than this fraction to be worth a revision."""
     stale_after_runs: int = 50
 
@@ -33,26 +34,59 @@ class Quantity:
     def factor(self, processor: str) -> Factor:
         return self.published.get(processor, UNCHANGED)
 
-    def publish_if_moved(self, observation: Observation, tolerance: float) -> bool:
+    def move(self, observation: Observation, tolerance: float) -> float:
+        """How far publishing would move the prediction of what was observed, or 0 if that is not worth it.
+
+        Past the tolerance, a move must be beyond doubt or rest on twice the evidence of what it replaces. So a factor
+        that was learned from three runs is soon refined, and noise cannot do that again and again.
+        """
         weights = self.tracker.weights(observation)
-        estimates = {name: self._estimate(name, tolerance) for name in self.tracker.scales.linked(weights)}
+        estimates = {name: self._estimate(name, tolerance) for name in weights}
         before = sum(term.expected * self.factor(term.processor).at(term.point) for term in observation.terms)
         after = sum(term.expected * estimates[term.processor].at(term.point) for term in observation.terms)
-        proof = PROOF_TO_REFINE if any(name in self.published for name in weights) else PROOF_TO_LEAVE
-        if abs(math.log(after / before)) <= max(tolerance, proof * math.sqrt(self.tracker.scales.variance(weights))):
-            return False
-        self.published.update(estimates)
-        return True
+        move, variance = abs(math.log(after / before)), self.tracker.scales.variance(weights)
+        better_known = variance < self.tracker.channel_of(observation).published_variance / 2
+        return move if move > max(tolerance, 0.0 if better_known else PROOF * math.sqrt(variance)) else 0.0
+
+    def publish(self, observation: Observation, tolerance: float) -> None:
+        """Only the processors that it says something about, so that the others' noise stays out."""
+        weights = self.tracker.weights(observation)
+        self.tracker.channel_of(observation).published_variance = self.tracker.scales.variance(weights)
+        self.published |= {name: self._estimate(name, tolerance) for name in self.tracker.scales.linked(weights)}
+
+    def aged(self, processor: str, tolerance: float, *, scale_too: bool) -> Factor:
+        """End a period. What did not run in it goes halfway back to the operator's profile, if it is worse than that.
+
+        Only what is published ages. The estimates stay, so one run that finds it still slow restores it.
+        """
+        corrections, before = self.tracker.corrections.get(processor, {}), self.factor(processor)
+        for correction in corrections.values():
+            correction.idle_periods += 1
+        points = {
+            point: _faded(value, 1, tolerance)
+            if point not in corrections or corrections[point].idle_periods > 1
+            else value
+            for point, value in before.points.items()
+        }
+        scale = _faded(before.scale, int(scale_too), tolerance)
+        return Factor(scale, {point: value for point, value in points.items() if value})
 
     def _estimate(self, processor: str, tolerance: float) -> Factor:
-        """Only corrections beyond doubt, so that noise does not roughen the profile. One that is in stays in."""
-        points = {
-            point: correction.mean
-            for point, correction in self.tracker.corrections.get(processor, {}).items()
-            if point in self.factor(processor).points
-            or abs(correction.mean) > max(tolerance, PROOF_TO_LEAVE * math.sqrt(correction.variance))
-        }
+        """Only corrections beyond doubt, so that noise does not roughen the profile. One that is in stays in longer."""
+        points = {}
+        for point, correction in self.tracker.corrections.get(processor, {}).items():
+            least = max(tolerance, PROOF * math.sqrt(correction.variance))
+            value = _faded(correction.mean, max(0, correction.idle_periods - 1), tolerance)
+            if abs(value) > (tolerance / 2 if point in self.factor(processor).points else least):
+                points[point] = value
         return Factor(self.tracker.scales.mean(processor), points)
+
+
+def _faded(value: float, halvings: int, tolerance: float) -> float:
+    if value <= 0 or not halvings:
+        return value
+    faded = math.ldexp(value, -halvings)
+    return faded if faded > tolerance else 0.0
 
 
 @dataclass
@@ -68,6 +102,7 @@ class State:
 
     time: Quantity = field(default_factory=Quantity)
     energy: Quantity = field(default_factory=Quantity)
+    ration: Ration = field(default_factory=Ration)
     runs: int = 0
     usage: dict[str, Usage] = field(default_factory=dict)
 
@@ -80,7 +115,10 @@ def dump_state(state: State) -> bytes:
 
 
 def load_state(stored: bytes | None) -> State:
-    return State() if stored is None else _FORM.validate_json(stored)
+    try:
+        return State() if stored is None else _FORM.validate_json(stored)
+    except ValidationError as error:
+        raise HetoptError("the learned state is damaged; upload the profiles again, or roll back") from error
 
 
 def describe(state: State, processors: Iterable[str], policy: Policy) -> tuple[ProcessorLearning, ...]:

@@ -20,6 +20,8 @@ from hetoptd.learning.scales import DRIFT_VARIANCE, Scales
 
 AGREEING_RUNS = 3
 OUTLIER_DEVIATIONS = 3.5
+# A residual beyond a factor of three is an accident or a shift, never noise.
+MAX_NOISE = math.log(3)
 POINT_VARIANCE = 0.015**2
 # One meter for several processors cannot show which is off, so none may start out trusted.
 SHARED_METER_VARIANCE = 0.2**2
@@ -37,6 +39,10 @@ class Correction:
     variance: float
     mean: float = 0.0
     held: list[float] = field(default_factory=list)
+    last: float | None = None
+    """Its latest measurement, over the profile's value."""
+    idle_periods: int = 0
+    """The periods of ageing that have ended since it last ran."""
 
 
 @dataclass
@@ -46,6 +52,9 @@ class Channel:
     noise: Noise = field(default_factory=Noise)
     runs: int = 0
     held: list[Observation] = field(default_factory=list)
+    published_variance: float = 0.0
+    """How uncertain its scale was when it was last published."""
+    last_residual: float | None = None
     unconfirmed: str | None = None
     """The point at which the scale last jumped, until another point bears the jump out."""
 
@@ -70,8 +79,11 @@ class Tracker:
         """Take in one run."""
         groups = defaultdict(list)
         for observation in observations:
-            groups["\n".join(sorted({term.processor for term in observation.terms}))].append(observation)
+            groups[_channel_name(observation)].append(observation)
         return [self._learn_channel(name, group) for name, group in groups.items()]
+
+    def channel_of(self, observation: Observation) -> Channel:
+        return _recent(self.channels, _channel_name(observation), Channel(), MAX_CHANNELS)
 
     def held_back(self) -> dict[str, int]:
         """By processor, the outliers that wait for others to agree."""
@@ -90,28 +102,40 @@ class Tracker:
 
     def _learn_channel(self, name: str, group: Sequence[Observation]) -> Verdict:
         typical = self._typical(group)
-        for term in typical.terms if "\n" in name else ():
-            if len(self.scales.linked({term.processor: 1.0})) == 1 and name not in self.channels:
-                self.scales.widen(term.processor, SHARED_METER_VARIANCE)
-        channel = _recent(self.channels, name, Channel(), MAX_CHANNELS)
+        processors = self.weights(typical)
+        if len(processors) > 1 and name not in self.channels:
+            for processor in processors:
+                if self.scales.linked([processor]) == [processor]:
+                    self.scales.widen(processor, SHARED_METER_VARIANCE)
+        channel = self.channel_of(typical)
         residual = self._residual(typical)
-        deviation = math.sqrt(self.scales.variance(self.weights(typical)) + self._scatter(channel, typical))
-        jump = 0.0
+        deviation = math.sqrt(self.scales.variance(processors) + self._scatter(channel, typical))
+        step, jump = self._step(channel, typical, residual), 0.0
         if abs(residual) <= OUTLIER_DEVIATIONS * deviation:
             self._accept(channel, typical, residual / deviation)
         else:
             channel.held = [*channel.held[-AGREEING_RUNS:], typical]
             jump = self._follow(channel)
-        channel.noise.add(residual, self._residual(typical))
+        if abs(residual) <= MAX_NOISE:
+            channel.noise.add(step, held=len(channel.held))
+            channel.last_residual = self._residual(typical)
         corrected = [self._learn_point(channel, each) for each in group if len(each.terms) == 1]
         return Verdict(group, bool(channel.held) and not any(corrected), channel.runs, jump)
 
     def _typical(self, group: Sequence[Observation]) -> Observation:
         """The ranks of a run share its luck, so they count once, by their median."""
-        ordered = sorted(group, key=self._residual)
-        middle = ordered[len(ordered) // 2]
-        median = statistics.median(map(self._residual, ordered))
-        return replace(middle, measured=middle.measured * math.exp(median - self._residual(middle)))
+        ordered = [each for each in sorted(group, key=self._residual) for _ in range(each.count)]
+        low, high = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
+        return replace(high, measured=high.measured * math.exp((self._residual(low) - self._residual(high)) / 2))
+
+    def _step(self, channel: Channel, observation: Observation, residual: float) -> float | None:
+        """The change since the last measurement, of the same point if any: else a wrong point would pass for noise."""
+        step = None if channel.last_residual is None else residual - channel.last_residual
+        if len(observation.terms) > 1 or abs(residual) > MAX_NOISE:
+            return step
+        correction = self._correction(observation.terms[0])
+        before, correction.last = correction.last, observation.measured / observation.terms[0].expected
+        return step if before is None else math.log(correction.last / before)
 
     def _accept(self, channel: Channel, observation: Observation, deviations: float) -> None:
         channel.held.clear()
@@ -133,6 +157,7 @@ class Tracker:
             return 0.0
         agreeing = [channel.held[at] for at in chosen]
         channel.held.clear()
+        channel.noise.doubtful_step = None
         if self._outgrew_correction(channel, agreeing, jump):
             return 0.0
         points = {term.point for each in agreeing for term in each.terms}
@@ -141,7 +166,7 @@ class Tracker:
             self.scales.shift(processor, jump)
             self.scales.widen(processor, min(jump**2, MAX_JUMP_VARIANCE))
             for correction in self.corrections.get(processor, {}).values():
-                correction.held.clear()
+                correction.held, correction.last = [], None
             # The last jump was that one point's doing. It stays as measured, or plans would return to it for ever.
             if channel.unconfirmed is not None and channel.unconfirmed not in points:
                 self._correction(Term(processor, channel.unconfirmed, 0.0)).mean -= jump
@@ -164,6 +189,7 @@ class Tracker:
     def _learn_point(self, channel: Channel, observation: Observation) -> bool:
         """Give the point what the scale left unexplained. Return whether its own outliers have come to agree."""
         correction = self._correction(observation.terms[0])
+        correction.idle_periods = 0
         residual, scatter = self._residual(observation), self._scatter(channel, observation)
         if abs(residual) <= OUTLIER_DEVIATIONS * math.sqrt(scatter):
             if not channel.held:
@@ -198,6 +224,10 @@ class Tracker:
             return channel.noise.variance + self._correction(observation.terms[0]).variance
         total = sum(term.expected for term in observation.terms)
         return channel.noise.variance + sum(term.doubt * (term.expected / total) ** 2 for term in observation.terms)
+
+
+def _channel_name(observation: Observation) -> str:
+    return "\n".join(sorted({term.processor for term in observation.terms}))
 
 
 def _consensus(residuals: Sequence[float], noise: Noise) -> tuple[float, list[int]]:

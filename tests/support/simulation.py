@@ -41,6 +41,13 @@ class SimulatedPlatform:
         errors = self.random.uniform(1.2, 1.5, len(KINDS)) ** self.random.choice([-1, 1], len(KINDS))
         return {name: scaled(self.true[name], energy=error) for name, error in zip(KINDS, errors, strict=True)}
 
+    def measured_once(self):
+        """The true profiles as one noisy measurement of each point would give them."""
+        return {
+            name: scaled(profile, *(1 + self.noise * self.random.standard_normal((2, POINTS))))
+            for name, profile in self.true.items()
+        }
+
     def true_time_s(self, plan):
         return max(self.true[name].times_s[share - 1] for name, share in _busy(plan))
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hetopt.errors import BadInput, NotFound, Unavailable
+from hetopt.errors import BadInput, LimitExceeded, NotFound, Unavailable
 from hetopt.runs import NodeResult, RankResult, Run, RunRecord
 from hetoptd.learning.parts import new_in, rank_count
 from hetoptd.server.core import Core
@@ -19,6 +19,8 @@ def receive(core: Core, part: Run, reporter: str) -> StoredRun:
     current = snapshot.revision.revision
     if part.revision is not None and part.revision > current:
         raise BadInput(f"{part.app!r} has no revision {part.revision}; its newest is {current}")
+    if rank_count(part) > config.ranks_kept:
+        raise LimitExceeded(f"the run has more than {config.ranks_kept:,} ranks; raise learning.ranks_kept")
     with core.store.database.transaction():
         if core.store.learning.get(part.app) is None:
             raise NotFound(f"the application {part.app!r} has just been removed; upload its profiles again")

@@ -55,7 +55,7 @@ def look_up(run: Run, config: LearningConfig, stopping: Callable[[], bool]) -> F
 def _from_slurm(run: Run) -> Found:
     job, _, step = run.slurm_step.partition(".")
     try:
-        accounted = accounted_energy(job, step or None)
+        accounted = accounted_energy(job, step)
     except HetoptError as error:
         return Found(problem=str(error), worth_retrying=isinstance(error, NotYet))
     if accounted.shared_with:

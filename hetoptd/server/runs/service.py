@@ -1,10 +1,8 @@
 """The Runs service."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from hetopt.errors import BadInput, NotFound
-from hetopt.runs import RunRecord
+from hetopt.errors import BadInput, NotFound, Unavailable
 from hetopt.v1 import runs_pb2 as pb
 from hetopt.wire.run_records import plain, run_of
 from hetoptd.server.core import Core
@@ -13,7 +11,6 @@ from hetoptd.server.rpc import Context, Method, Service
 from hetoptd.server.runs.intake import receive
 from hetoptd.server.runs.summaries import Counters, readings, summarise
 from hetoptd.server.runs.workers import Workers
-from hetoptd.store.runs import StoredRun
 
 DEFAULT_LIMIT = 20
 
@@ -44,8 +41,11 @@ class RunsService(Service):
     def _report(self, request: pb.ReportRunRequest, context: Context) -> pb.ReportRunResponse:
         stored = receive(self.core, run_of(request.run), context.caller.name)
         self._workers.wake()
-        records = self._settled([stored], context) if request.wait else []
-        return pb.ReportRunResponse(record=pb.RunRecord(**plain(records[0] if records else stored.record)))
+        if request.wait:
+            # The run is stored, so running out of time is no error: that would have the caller report it again.
+            self._workers.wait_for([stored.key], context)
+            stored = self._runs.get(stored.key) or stored
+        return pb.ReportRunResponse(record=pb.RunRecord(**plain(stored.record)))
 
     def _list(self, request: pb.ListRunsRequest, context: Context) -> pb.ListRunsResponse:
         self.core.catalog.current(request.app)
@@ -57,22 +57,16 @@ class RunsService(Service):
             found = [stored]
         else:
             raise NotFound(f"{request.app!r} has no run {request.run_id[:80]!r}; hetopt runs shows those that are kept")
-        records = self._settled(found, context) if request.wait else [stored.record for stored in found]
+        if request.wait:
+            if not self._workers.wait_for([stored.key for stored in found], context):
+                raise Unavailable(
+                    "some runs are still pending or awaiting energy; ask again, or allow a longer timeout"
+                )
+            found = [self._runs.get(stored.key) or stored for stored in found]
+        records = [stored.record for stored in found]
         if request.run_id:
             records = [replace(record, ranks=self._runs.ranks(found[0].key)) for record in records]
         return pb.ListRunsResponse(records=[pb.RunRecord(**plain(record)) for record in records])
-
-    def _settled(self, runs: Sequence[StoredRun], context: Context) -> list[RunRecord]:
-        """Wait until nothing more is to come of these runs, and return the records of those that are still kept."""
-        unsettled = [stored.key for stored in runs]
-
-        def done() -> bool:
-            while unsettled and not self._workers.is_due(unsettled[-1]):
-                unsettled.pop()
-            return not unsettled
-
-        self._workers.wait_until(done, context.check)
-        return [now.record for stored in runs if (now := self._runs.get(stored.key))]
 
     def _set_learning(self, request: pb.SetLearningRequest, context: Context) -> pb.Learning:
         self.core.catalog.current(request.app)

@@ -8,8 +8,9 @@ from contextlib import suppress
 from prometheus_client import Counter
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from hetopt.errors import NotFound, Unavailable
+from hetopt.errors import HetoptError
 from hetopt.runs import Learning, RunRecord
+from hetoptd.learning.evidence import MAX_RATIO
 from hetoptd.learning.state import describe, load_state
 from hetoptd.server.core import Core
 
@@ -40,8 +41,7 @@ def summarise(core: Core, app: str) -> Learning | None:
 
 def _median_error(pairs: Iterable[tuple[float | None, float | None]]) -> float | None:
     errors = [abs(predicted / measured - 1) for predicted, measured in pairs if predicted is not None and measured]
-    finite = [error for error in errors if math.isfinite(error)]
-    return statistics.median(finite) if finite else None
+    return min(statistics.median(errors), MAX_RATIO) if errors else None
 
 
 class Counters:
@@ -86,7 +86,7 @@ def readings(core: Core) -> Iterator[Metric]:
     pending = gauge("pending_runs", "Runs that wait to be learned from.")
     confirmed = gauge("profile_confirmed_timestamp_seconds", "When a run last taught, or else the last upload.")
     for app in core.catalog.snapshots:
-        with suppress(Unavailable, NotFound):
+        with suppress(HetoptError):
             if (learning := summarise(core, app)) is None:
                 continue
             for quantity, median, factors in (

@@ -2,19 +2,22 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from hetopt.errors import Unavailable
+from hetopt.errors import HetoptError, Unavailable
 from hetoptd.server.core import Core
 from hetoptd.server.logs import log
+from hetoptd.server.rpc import Context
 from hetoptd.server.runs.lookup import Found, look_up
 from hetoptd.server.runs.summaries import Counters
 from hetoptd.server.runs.teaching import Teacher
 from hetoptd.store.runs import StoredRun
 
 # Each waiter holds one of the daemon's threads, and plans must still find one.
-MAX_WAITERS = 16
+MAX_WAITERS = 24
+_PART_OF_DEADLINE = 0.8
+_STOP_WAIT_S = 2.0
 _CHECK_EVERY_S = 0.1
 _RETRY_S = 1.0
 _LONGEST_RETRY_S = 30.0
@@ -34,7 +37,7 @@ class Workers:
         self._retry_at: dict[int, float] = {}
         self._threads = [
             threading.Thread(target=self._loop, args=(self._pending, self._learn_pending), name="learning"),
-            threading.Thread(target=self._loop, args=(self._awaiting, self._look_up_due), name="energy"),
+            threading.Thread(target=self._loop, args=(self._awaiting, self._look_up_due), name="energy", daemon=True),
         ]
 
     def start(self) -> None:
@@ -45,30 +48,37 @@ class Workers:
         for event in (self._stopping, self._pending, self._awaiting):
             event.set()
         for thread in self._threads:
-            thread.join()
+            # A look-up may hang until its timeout. It starts again with the next daemon.
+            thread.join(_STOP_WAIT_S if thread.daemon else None)
 
     def wake(self) -> None:
         self._pending.set()
 
-    def is_due(self, key: int) -> bool:
+    def wait_for(self, keys: Sequence[int], context: Context) -> bool:
+        """Wait until nothing more is to come of these runs. False if too many wait, or the deadline is near."""
+        due, deadline = list(keys), time.monotonic() + _PART_OF_DEADLINE * context.remaining_s()
+
+        def done() -> bool:
+            while due and not self._is_due(due[-1]):
+                due.pop()
+            return not due
+
+        if not self._waiters.acquire(blocking=False):
+            return done()
+        try:
+            with self._progress:
+                while not done() and time.monotonic() < deadline:
+                    context.check()
+                    self._progress.wait(_CHECK_EVERY_S)
+        finally:
+            self._waiters.release()
+        return not due
+
+    def _is_due(self, key: int) -> bool:
         """Whether more is to come of a run. Its record is stored a moment before its revision is served."""
         stored = self._runs.get(key)
         queued = stored is not None and (stored.record.status == "pending" or stored.record.awaiting_energy)
         return queued or key in self._busy
-
-    def wait_until(self, done: Callable[[], bool], check: Callable[[], None]) -> None:
-        """`check` raises once the caller has left."""
-        if done():
-            return
-        if not self._waiters.acquire(blocking=False):
-            raise Unavailable(f"{MAX_WAITERS} callers wait for learning already; the run is stored, so ask again later")
-        try:
-            with self._progress:
-                while not done():
-                    check()
-                    self._progress.wait(_CHECK_EVERY_S)
-        finally:
-            self._waiters.release()
 
     def _loop(self, woken: threading.Event, work: Callable[[], float | None]) -> None:
         """`work` returns the seconds until it has more to do, if it knows of any."""
@@ -102,10 +112,10 @@ class Workers:
         if (run := self._teacher.run_of(stored)) is None:
             return
         found = look_up(run, config, self._stopping.is_set)
-        self._runs.put_nodes(stored.key, found.nodes)
-        waited_s = time.time() - stored.completed_at
         if self._stopping.is_set():
             return
+        self._runs.put_nodes(stored.key, found.nodes)
+        waited_s = time.time() - stored.completed_at
         if found.worth_retrying and waited_s < config.energy_wait_s:
             self._retry_at[stored.key] = time.monotonic() + min(max(_RETRY_S, waited_s / 4), _LONGEST_RETRY_S)
             return
@@ -126,15 +136,16 @@ class Workers:
             self._busy.remove(stored.key)
 
     def _guarded(self, action: Callable[[StoredRun], None], stored: StoredRun) -> None:
-        """A run that meets a bug is set aside, or it would hold up all that come after it, restart after restart."""
+        """A run that meets a fault is set aside, or it would hold up all that come after it, restart after restart."""
         try:
             action(stored)
         except Unavailable:
             raise
-        except Exception:
+        except Exception as error:
             record = stored.record
             log("error", "learning_failed", traceback=True, app=record.app, run_id=record.run_id)
-            note = "the daemon could not learn from this run, which is a bug; its log has the details"
+            cause = error if isinstance(error, HetoptError) else "that is a bug, and its log has the details"
+            note = f"the daemon could not learn from this run: {cause}"
             record = replace(record, status="skipped", awaiting_energy=False, note=note)
             self._runs.update(stored.key, record)
             self._counters.count(record)
