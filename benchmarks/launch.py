@@ -16,6 +16,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from peers import verdict
+
 from tests.support.commands import BIN
 from tests.support.daemon import Daemon
 from tests.support.launches import build_plugin, inventory_config, profiles_csv
@@ -62,10 +64,8 @@ def main():
     for name, median in medians.items():
         print(f"{name:20}{median * 1e3:7.1f} ms")
     ratio = (medians["planned"] - medians["plain srun"]) / medians["import grpc"]
-    print(
-        f"a plan adds {ratio:.2f} times the import (target: at most {TARGET:g}): {'PASS' if ratio <= TARGET else 'MISS'}"
-    )
-    return int(ratio > TARGET)
+    claim = f"a plan adds {ratio:.2f} times the import's time; the target is at most {TARGET:g}"
+    return 0 if verdict(claim, ratio <= TARGET) else 1
 
 
 if __name__ == "__main__":

@@ -4,15 +4,15 @@ import argparse
 import os
 import shlex
 
-from hetopt.address import default_server
 from hetopt.errors import BadInput, Unavailable
+from hetopt.hostlist import expand
 from hetopt.printable import printable
 from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, FALLBACKS, Assignment, count_of
 from hetopt_launch.launch import Launch
 from hetopt_launch.launcher import RANK_COMMAND, Launcher
 from hetopt_launch.local import run_here
 from hetopt_launch.placement import allocated_nodes, host_names, processor_counts
-from hetopt_launch.reporting import Destination
+from hetopt_launch.reporting import Destination, client_variables
 from hetoptd.cli.answers import warn_if_unproved
 from hetoptd.cli.connection import client_options, connect
 from hetoptd.cli.frame import typed
@@ -85,10 +85,10 @@ def run(args: argparse.Namespace) -> int:
         assignment = _even_split(args, launcher, nodes, error)
 
     name = os.urandom(12).hex()
-    options = client_options(args) | {"server": args.server or default_server()}
-    destination = None if args.app is None or args.no_report else Destination(args.app, name, options)
+    reports = args.app is not None and not args.no_report
+    destination = Destination(args.app, name, client_options(args), client_variables()) if reports else None
     launch = Launch(name, assignment, args.program, nodes, destination)
-    launcher = launcher or _default_launcher(args, nodes)
+    launcher = launcher or _default_launcher(args, launch)
     if args.dry_run:
         _show(args, launch, launcher)
         return 0
@@ -109,6 +109,8 @@ def _even_split(
 ) -> Assignment:
     if args.fallback != "even":
         raise error
+    if args.nodes and not nodes:
+        raise Unavailable(f"{error}; an even split cannot place ranks on --nodes, so give the hosts to the launcher")
     counts = (count_of(args.processors), launcher and launcher.rank_count, sum(nodes.values()))
     if not (count := next(filter(None, counts), int(os.environ.get("SLURM_NTASKS") or 0))):
         raise Unavailable(f"{error}; an even split needs the number of ranks, so give --processors")
@@ -116,9 +118,12 @@ def _even_split(
     return Assignment.even(args.size, count, args.processors)
 
 
-def _default_launcher(args: argparse.Namespace, nodes: dict[str, int]) -> Launcher | None:
+def _default_launcher(args: argparse.Namespace, launch: Launch) -> Launcher | None:
     """The processors of other nodes cannot be started here."""
-    if allocated_nodes() and nodes.keys() - host_names():
+    nodes, allocation = set(launch.nodes), allocated_nodes()
+    if allocation and not (launch.assignment.planned or args.processors):
+        nodes = nodes or set(expand(allocation))
+    if allocation and nodes.difference(host_names()):
         return Launcher(["srun"], args.rank_command)
     if len(nodes) > 1:
         raise BadInput(f"the plan is for {len(nodes)} nodes; add --launcher mpirun or --launcher srun to reach them")

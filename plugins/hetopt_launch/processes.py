@@ -5,7 +5,7 @@ import signal
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -16,6 +16,7 @@ _PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, sign
 # After one rank fails, the others get this long to end by themselves, and as long again after SIGTERM.
 GRACE_S = 5.0
 _TICK_S = 0.5
+_SENT_BY_KERNEL = 0x80
 
 
 class CannotStart(HetoptError):
@@ -42,10 +43,10 @@ class Children:
     must not be passed on as well: to srun and mpirun a second Ctrl-C means something else than the first.
     """
 
-    def __init__(self, *, whole_tree: bool, reaches_group: Callable[[int], bool] = lambda sender: sender == 0) -> None:
-        """`whole_tree` signals the children's descendants too. `reaches_group` judges by the sender's pid."""
+    def __init__(self, *, whole_tree: bool, signals_group: int | None = None) -> None:
+        """`whole_tree` signals the children's descendants too. Process `signals_group` is such a launcher."""
         self._whole_tree = whole_tree
-        self._reaches_group = reaches_group
+        self._signals_group = signals_group
         self._running: dict[int, tuple[subprocess.Popen[bytes], int, float, float]] = {}
         self._endings: list[Ending] = []
         self._caught: list[int] = []
@@ -94,7 +95,8 @@ class Children:
                     self._send(escalation.pop(0))
                     deadline += GRACE_S
                 got = signal.sigwaitinfo(awaited)
-                if got.si_signo in self._signals and not self._reaches_group(got.si_pid):
+                from_terminal = got.si_code == _SENT_BY_KERNEL
+                if got.si_signo in self._signals and not from_terminal and got.si_pid != self._signals_group:
                     self._send(got.si_signo)
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0)

@@ -36,7 +36,9 @@ def _run(words: list[str]) -> int:
     # Ranks that do not know how many share their node cannot tell who is last, so each keeps to itself.
     workspace = SharedWorkspace(launch.name if seat.local_count else f"{launch.name}-{seat.rank}")
     outcome, status = None, 1
-    with Children(whole_tree=True, reaches_group=lambda sender: sender in (0, os.getppid())) as children:
+    # Slurm, Open MPI and Hydra signal a rank's whole group. Another launcher may signal only this process.
+    signals_group = os.getppid() if seat.local_count else None
+    with Children(whole_tree=True, signals_group=signals_group) as children:
         try:
             assignment = workspace.join(os.getpid(), lambda: _placed(launch, seat))
             env = os.environ | workspace.variables(assignment, seat.rank)

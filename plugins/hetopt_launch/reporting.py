@@ -6,7 +6,7 @@ field of its own, which the daemon does not learn from unless the application's 
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hetopt.errors import BadInput
@@ -33,6 +33,13 @@ class Destination:
     app: str
     run_id: str
     client_options: Mapping[str, Any]
+    client_variables: Mapping[str, str] = field(default_factory=dict)
+    """The client's defaults where the launch began. Open MPI does not pass variables to other hosts."""
+
+
+def client_variables() -> dict[str, str]:
+    names = ("HETOPT_SERVER", "HETOPT_TOKEN_FILE", "HETOPT_MUNGE", "HETOPT_MUNGE_SOCKET", "HETOPT_CA_FILE")
+    return {name: os.environ[name] for name in names if name in os.environ}
 
 
 def outcome_of(workspace: Workspace, rank: int, failed: bool, started_at: float, wall_time_s: float) -> Outcome:
@@ -60,6 +67,7 @@ def _send(
     destination: Destination, assignment: Assignment, node: str, outcomes: Sequence[Outcome], step: Step | None
 ) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    os.environ.update(destination.client_variables)
     from hetopt import Client
     from hetopt.runs import NodeResult, RankResult, Run
 

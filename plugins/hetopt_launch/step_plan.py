@@ -70,6 +70,8 @@ def _ask(step: Step, options: HookOptions) -> tuple[Assignment, bool]:
         )
     except DeadlineExceeded:
         raise Unavailable(f"the daemon at {client.server} did not answer within {options.timeout_s:g} s") from None
+    if not plan.proved and step.on_first_node:
+        warn("the daemon ran out of time or memory, so this plan meets the budget but is not proved the best")
     return Assignment(plan.to_json()), nodes is not None
 
 

@@ -126,6 +126,7 @@ def test_a_dry_run_shows_the_launch_and_starts_nothing(tmp_path):
         ((*PAPER, "--launcher", "no-such-launcher"), 127, "no-such-launcher"),
         ((*PAPER, "--processors", "P0:5000"), 2, "limit of 4,096"),
         (DOWN, 4, "/nonexistent"),
+        ((*DOWN, "--fallback", "even", "--nodes", "a,b", "--launcher", "mpirun -n 2"), 4, "--nodes"),
         ((*DOWN, "--fallback", "even"), 4, "--processors"),
     ],
 )

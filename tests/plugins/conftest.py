@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.commands import BIN
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, wait_for
 from tests.support.launches import build_plugin, inventory_config, mpich, open_mpi, profiles_csv
-from tests.support.slurm import NODES, Cluster, wait_until
+from tests.support.slurm import NODES, Cluster
 
 
 @dataclass
@@ -55,7 +55,7 @@ def site(installed):
     yield installed
     installed.daemon.process.send_signal(signal.SIGCONT)
     installed.cluster.wait_idle()
-    wait_until(lambda: not installed.files_left(), "the launch's files are gone", 30)
+    wait_for(lambda: not installed.files_left(), "the launch's files to go", 30)
 
 
 @pytest.fixture(params=["openmpi", "mpich"])

@@ -7,10 +7,9 @@ import sys
 import pytest
 
 from tests.support.commands import hetopt
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, wait_for
 from tests.support.launches import INVENTORY, SHOW, inventory_config, profiles_csv, refusal, shown
 from tests.support.needs import ROOT
-from tests.support.slurm import wait_until
 
 ALLOCATION = "salloc -N3 -n12"
 UNEVEN = {"cpu1": ["cpu"], "gpu1": ["cpu", "gpu", "gpu"], "gpu2": ["gpu", "gpu"]}
@@ -39,8 +38,23 @@ def test_in_an_allocation_it_asks_once_and_reaches_the_nodes_with_srun(site, une
     assert record.ranks_reported == 6
 
 
+def test_inside_a_batch_job_that_asked_for_another_layout(site, uneven):
+    line = f"hetopt run --timeout 60 --app mixed --size 120 -- {shlex.join(SHOW)}"
+    done = site.cluster.batch("-N3 --ntasks-per-node=3", line, env=uneven.env)
+    assert shown(done, 120).processors_by_node() == UNEVEN
+
+
+def test_an_even_split_still_spans_the_allocation(site):
+    options = "--app mixed --size 120 --fallback even --server unix:/nonexistent"
+    ranks = shown(run(site, None, *SHOW, allocation="salloc -N3 -n3", options=options), 120)
+    assert (ranks.hosts, ranks.plan["shares"]) == (list(INVENTORY), [40, 40, 40])
+
+
 def test_mpirun_is_told_the_nodes(site, uneven, mpi):
     assert shown(run(site, mpi.launcher, *SHOW, env=mpi.env, daemon=uneven), 120).processors_by_node() == UNEVEN
+    client = uneven.client()
+    [record] = client.runs("mixed", run_id=client.runs("mixed")[0].run_id)
+    assert [rank.node for rank in record.ranks] == ["cpu1", "gpu1", "gpu1", "gpu1", "gpu2", "gpu2"]
 
 
 def test_mpirun_s_own_cyclic_mapping_is_followed(site, mpi):
@@ -110,7 +124,7 @@ def test_a_signal_from_slurm_reaches_the_program_once(site):
     words = ["hetopt", "run", "--profiles", profiles_csv(site.cluster.work), "--size", "4", "--processors", "cpu"]
     job = site.cluster.start(*words, "--launcher", "srun", "--", sys.executable, "-c", count, stdout=-1, text=True)
     job.stdout.readline()
-    step = wait_until(lambda: site.cluster.output("squeue", "--steps", "-h", "-o%i").strip(), "the step is listed")
+    step = wait_for(lambda: site.cluster.output("squeue", "--steps", "-h", "-o%i").strip(), "the step to be listed")
     site.cluster.output("scancel", "--signal=USR1", step)
     assert (job.communicate()[0], job.returncode) == ("1\n", 0)
 

@@ -73,7 +73,8 @@ def test_a_rank_count_that_only_the_ranks_can_see_starts_nothing(cluster, mpi):
 
 def test_termination_ends_every_rank(cluster, mpi):
     script = f"""
-        hetopt run --profiles {PAPER_EXAMPLE} --size 4 --launcher '{mpi.launcher}' -- sh -c 'touch up$HETOPT_RANK; sleep 987' &
+        hetopt run --profiles {PAPER_EXAMPLE} --size 4 --launcher '{mpi.launcher}' \
+            -- sh -c 'touch up$HETOPT_RANK; sleep 987' &
         until [ "$(echo up?)" = "up0 up1 up2 up3" ]; do sleep 0.05; done; rm up?
         kill $!; wait $!; echo "status $?"
         while grep -qs '^sleep.987' /proc/[0-9]*/cmdline; do sleep 0.05; done

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
+from tests.support.daemon import wait_for
 from tests.support.launches import SHOW, open_mpi, profiles_csv, shown
 from tests.support.needs import ROOT
-from tests.support.slurm import wait_until
 
 ALL = "-N3 --ntasks-per-node=2"
 APPS = (f"app{number}" for number in itertools.count())
@@ -43,7 +43,7 @@ def records(site, app, count):
         runs = client.runs(app, wait=True)
         return len(runs) == count and all(run.ranks_reported == run.rank_count for run in runs) and runs
 
-    return [client.runs(app, run_id=run.run_id)[0] for run in reversed(wait_until(whole, "the runs are reported"))]
+    return [client.runs(app, run_id=run.run_id)[0] for run in reversed(wait_for(whole, "the reports"))]
 
 
 def test_each_rank_of_a_heterogeneous_job_is_reported_with_its_own_result(site, app):
@@ -96,7 +96,7 @@ def test_a_refused_report_is_only_logged(site, app):
     remove = f"hetopt profiles remove {app} --server {site.daemon.address}"
     done = site.run(f"srun -n1 -w gpu2 --hetopt-app={app} --hetopt-size=4 --hetopt-processors=gpu", *remove.split())
     assert (done.returncode, done.stderr) == (0, "")
-    wait_until(lambda: "was not reported from gpu2" in (site.cluster.folder / "gpu2.log").read_text(), "it is logged")
+    wait_for(lambda: "was not reported from gpu2" in (site.cluster.folder / "gpu2.log").read_text(), "the log line")
 
 
 @pytest.mark.parametrize("way", ["plugin", "hetopt run"])

@@ -8,9 +8,9 @@ import shlex
 import pytest
 
 from hetopt_launch.hook_options import JOB_OPTIONS
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, wait_for
 from tests.support.launches import GPU_SETTING, INVENTORY, SHOW, inventory_config, profiles_csv, shown
-from tests.support.slurm import USER, wait_until
+from tests.support.slurm import USER
 
 PLAN = "--hetopt-app=mixed --hetopt-size=120"
 ALL = "-N3 --ntasks-per-node=2"
@@ -120,7 +120,7 @@ def test_nodes_agree_though_the_profiles_change_and_the_daemon_restarts(site):
         daemon.put("mixed", profiles_csv(daemon.folder))
         site.plug(server=daemon.address, bindir=bindir, report="no")
         job = site.cluster.start(*f"srun {ALL} {PLAN}".split(), *SHOW, stdout=-1, text=True)
-        wait_until(lambda: daemon.metric("hetopt_requests_total", method="Plan") == 2, "two nodes have asked")
+        wait_for(lambda: daemon.metric("hetopt_requests_total", method="Plan") == 2, "two nodes to ask")
         assert daemon.put("mixed", profiles_csv(daemon.folder, gpu_s=0.09)) == 2
         daemon.stop(9)
         gate.touch()

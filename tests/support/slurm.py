@@ -10,9 +10,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from tests.support.daemon import wait_for
 from tests.support.needs import ROOT, missing, program
 
 NODES = ("cpu1", "gpu1", "gpu2")
@@ -61,14 +61,6 @@ StorageType=accounting_storage/mysql
 StorageHost=127.0.0.1
 StorageUser=root
 """
-
-
-def wait_until(condition, what, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        time.sleep(0.05)
-    return result
 
 
 class Cluster:
@@ -135,7 +127,7 @@ class Cluster:
         (self.work / "job.sh").write_text("\n".join(["#!/bin/sh -e", *lines, ""]))
         files = ["--output=job.out", "--error=job.err"]
         job = self.output("sbatch", "--parsable", *files, *options.split(), "job.sh", **keywords).strip()
-        wait_until(lambda: not self.output("squeue", "--noheader", f"--jobs={job}"), "the job ends")
+        wait_for(lambda: not self.output("squeue", "--noheader", f"--jobs={job}"), "the job to end")
         status = re.search(r"\bExitCode=(\d+)", self.output("scontrol", "show", "job", job))[1]
         output, errors = ((self.work / name).read_text() for name in ("job.out", "job.err"))
         return subprocess.CompletedProcess(lines, int(status), output, errors)
@@ -162,7 +154,7 @@ class Cluster:
             assert not any(state.startswith("drain") for state in states), self.run("sinfo", "-R").stdout
             return states == ["idle"] * len(NODES)
 
-        wait_until(idle, "every node is idle")
+        wait_for(idle, "every node to be idle")
 
     def _make_folder(self, name):
         folder = self.folder / name
@@ -233,7 +225,7 @@ class Cluster:
     def _start_services(self):
         files = [f"--{kind}-file={self.folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
         self._serve("munged", "munged", "--foreground", "--force", f"--socket={self.munge_socket}", *files)
-        wait_until(self.munge_socket.exists, "munged listens")
+        wait_for(self.munge_socket.exists, "munged to listen")
         if self._accounting:
             self._start_accounting()
         self._serve("slurmctld", "slurmctld", "-D", "-c")
@@ -255,4 +247,4 @@ class Cluster:
         self._wait_for_port(6819)
 
     def _wait_for_port(self, port):
-        wait_until(lambda: self.run("ss", "-Hltn", f"sport = :{port}").stdout, f"port {port} is open")
+        wait_for(lambda: self.run("ss", "-Hltn", f"sport = :{port}").stdout, f"port {port} to open")
