@@ -7,8 +7,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
+from hetopt.printable import printable
 from hetoptd.cli.files import add_file_options, reading_of
-from hetoptd.cli.frame import printable
 from hetoptd.cli.output import add_json_option, number, print_json, print_table
 from hetoptd.cli.pictures import add_plot_option, kind_of
 

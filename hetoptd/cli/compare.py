@@ -6,9 +6,9 @@ import argparse
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from hetopt.printable import printable
 from hetopt.request import Request
 from hetopt.results import Answer, Plan
-from hetoptd.cli.frame import printable
 from hetoptd.cli.output import number, print_table
 from hetoptd.cli.problem import platform_and_power
 

@@ -9,8 +9,9 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
+from hetopt.printable import printable
 from hetopt.units import parse_size
-from hetoptd.cli.frame import printable, typed
+from hetoptd.cli.frame import typed
 from hetoptd.cli.output import add_json_option, number, print_json, print_table, warn
 from hetoptd.cli.pictures import add_plot_option, kind_of
 from hetoptd.cli.problem import platform_and_power

@@ -1,9 +1,10 @@
 """Profiles: read, check and resample.
 
 `model` and `names` say what a profile is. A file becomes profiles in steps, which `reading` joins: `text` decodes it;
-`sniffing` and `delimited`, or `structured`, split it into a `sheet`; `header`, `cells` and `rows` understand that;
-and `averaging` merges repetitions. `suspects` looks for doubtful points, `resampling` interpolates, and `export`
-writes. `documents` and `yaml_tree` load any YAML file, and are not imported here because PyYAML is slow to import.
+`sniffing` and `delimited` (with its short cut, `regular`), or `structured`, split it into a `sheet`; `header`, `cells`
+and `rows` understand that; and `averaging` merges repetitions. `suspects` looks for doubtful points, `resampling`
+interpolates, and `export` writes, with `spreadsheet`. `documents` and `yaml_tree` load any YAML file, and are not
+imported here because PyYAML is slow to import.
 """
 
 from hetoptd.profiles.export import format_csv, to_document

@@ -21,6 +21,11 @@ class Grouping:
     def counts(self) -> Ints:
         return np.diff(self.starts, append=len(self.order))
 
+    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the most among each point's rows."""
+        ordered = values[self.order]
+        return np.minimum.reduceat(ordered, self.starts), np.maximum.reduceat(ordered, self.starts)
+
 
 def group(rows: Rows) -> Grouping:
     """Find the points among the rows."""

@@ -2,16 +2,13 @@
 
 import csv
 from collections.abc import Iterator, Sequence
-from typing import Any
-
-import numpy as np
 
 from hetopt.errors import BadInput
 from hetoptd.profiles.cells import is_number
-from hetoptd.profiles.header import TEXT_FIELDS, Column
-from hetoptd.profiles.model import Floats
+from hetoptd.profiles.header import TEXT_FIELDS
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.sheet import Labels, Remarks, Sheet, new_numbering
+from hetoptd.profiles.regular import split_regular
+from hetoptd.profiles.sheet import Labels, Remarks, Sheet
 from hetoptd.profiles.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line
 
 _NEVER_LEFT_OFF = ("processor", "size", "time", "energy", "power")
@@ -22,51 +19,6 @@ def split_table(lines: list[str], shape: Shape, source: str, remarks: Remarks, *
     remarks.notes.append(f"cells are separated by {SEPARATORS[shape.separator]}")
     regular = decimal == "." or (decimal is None and shape.separator != ";")
     return (regular and split_regular(lines, shape, source)) or split_carefully(lines, shape, source, remarks)
-
-
-def split_regular(lines: list[str], shape: Shape, source: str) -> Sheet | None:
-    """NumPy's parser, several times faster, for a table with a full row on every line. None for any other."""
-    end = len(lines)
-    while end > shape.start and not lines[end - 1]:
-        end -= 1
-    rows = lines[shape.start : end]
-    numberings = {at: new_numbering() for at, column in shape.layout.items() if column.field in TEXT_FIELDS}
-    plain = {at for at, column in shape.layout.items() if at not in numberings and _is_plain(column)}
-    if 0 not in shape.layout:
-        numberings[0] = new_numbering()  # a comment shows in the first cell, used or not
-    types = [
-        (str(at), "i8" if at in numberings else "f8" if at in plain else "O" if at in shape.layout else "U1")
-        for at in range(len(shape.headings))
-    ]
-    if not rows or is_blank(rows[-1]):
-        return None
-    converters: Any = {at: numbering.__getitem__ for at, numbering in numberings.items()}
-    delimiter, quote = (None, None) if shape.separator == " " else (shape.separator, '"')
-    try:
-        table = np.loadtxt(rows, types, None, delimiter, converters, ndmin=1, quotechar=quote)
-    except ValueError:
-        return None
-    texts = [text for numbering in numberings.values() for text in numbering]
-    if len(table) != len(rows) or any(is_comment(text) or '"' in text for text in texts):
-        return None
-    numbers: dict[Column, Sequence[str] | Floats] = {}
-    labels = {}
-    for at, column in shape.layout.items():
-        cells = np.ascontiguousarray(table[str(at)])
-        if at in numberings:
-            labels[column] = Labels(list(numberings[at]), cells)
-        elif at in plain and np.isfinite(cells).all():
-            numbers[column] = cells
-        elif at not in plain and not set(',"#/') & set("".join(cells)):
-            numbers[column] = cells.tolist()
-        else:
-            return None
-    return Sheet(source, lambda row: shape.start + row + 1, numbers, labels, _ignored(shape), shape.separator)
-
-
-def _is_plain(column: Column) -> bool:
-    """A unit needs the digits, to round only once, and intervals often have empty cells."""
-    return column.factor == 1 and not column.field.endswith("_ci")
 
 
 def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remarks) -> Sheet:
@@ -104,7 +56,7 @@ def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remark
         numbers.__getitem__,
         {column: cells for column, cells in columns.items() if column.field not in TEXT_FIELDS},
         {column: Labels.of(cells) for column, cells in columns.items() if column.field in TEXT_FIELDS},
-        _ignored(shape),
+        shape.ignored,
         shape.separator,
     )
 
@@ -166,7 +118,3 @@ def _remark_on_comments(
                 f"{source}: line {index + 1}: passed over as a comment; if {quoted(name)} is a name, put ' before it"
             )
             return
-
-
-def _ignored(shape: Shape) -> list[str]:
-    return [heading for at, heading in enumerate(shape.headings) if at not in shape.layout and heading not in "-"]

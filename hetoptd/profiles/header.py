@@ -74,7 +74,7 @@ def recognise(heading: str) -> Column | None:
     bracketed = _BRACKETS.fullmatch(singular)
     words = re.findall(r"[^\W_]+", bracketed[1] if bracketed else singular)
     if (name := "".join(words).lower()) in _FIELDS:
-        return _column(name, heading, bracketed[2] if bracketed else "")
+        return _column(name, heading, bracketed[2].replace(" ", "") if bracketed else "")
     # The unit is what follows the longest name: time_ci_s is an interval, not a time in "ci_s".
     joined = "".join(word for word in words if word.lower() != "in")
     for name in sorted(_FIELDS, key=len, reverse=True):

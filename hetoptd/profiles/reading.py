@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -24,6 +24,7 @@ _FORMATS = {".json": "JSON", ".yaml": "YAML", ".yml": "YAML", ".csv": "table", "
 _EXTENSIONS = (*_FORMATS, ".txt", ".dat", ".data", ".out", ".log", ".prof", ".profile")
 _NOT_PROFILES = re.compile(r"[.#].*|~\$.*|.*(~|\.bak|\.orig|\.md)|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini")
 _MAX_LOOKALIKES = 5
+_UNLIKE_REPETITIONS = 10
 _LIKE_A_SETTING = re.compile(r"limit|cap\b|clock|freq|mhz|ghz|threads", re.IGNORECASE)
 
 
@@ -66,12 +67,25 @@ def read_in_full(
     reader = _Reader(("size", "time", "energy"), columns, encoding, decimal)
     rows = reader.read(path)
     grouping = group(rows)
-    if len(grouping.starts) < len(rows) and (heading := next(filter(_LIKE_A_SETTING.search, reader.ignored), None)):
-        reader.remarks.warnings.append(
+    if len(grouping.starts) < len(rows):
+        reader.remarks.warnings += _doubts_about_averaging(path, rows, grouping, reader.ignored)
+    return Reading(average(rows, grouping), rows, grouping, reader.remarks)
+
+
+def _doubts_about_averaging(path: FilePath, rows: Rows, grouping: Grouping, ignored: Sequence[str]) -> Iterator[str]:
+    """Rows of one size may be different experiments, told apart by a column that is not used."""
+    if heading := next(filter(_LIKE_A_SETTING.search, ignored), None):
+        yield (
             f"{path}: rows of one size are averaged whatever their {quoted(heading)}; "
             "to keep them apart, call that column setting"
         )
-    return Reading(average(rows, grouping), rows, grouping, reader.remarks)
+    least, most = grouping.extremes(rows.numbers["time"])
+    if (apart := most > least * _UNLIKE_REPETITIONS).any():
+        at = apart.argmax()
+        yield (
+            f"{rows.place(int(grouping.order[grouping.starts[at]]))}: times from {least[at]:.3g} to {most[at]:.3g} s "
+            "are averaged as repetitions of one point; see hetopt profiles check"
+        )
 
 
 def read_measurements(

@@ -32,6 +32,10 @@ class Shape:
     assumed: bool = False
     """Neither the file nor the user named the columns."""
 
+    @property
+    def ignored(self) -> list[str]:
+        return [name for at, name in enumerate(self.headings) if at not in self.layout and name not in ("", "-")]
+
 
 def split_line(line: str, separator: str) -> list[str]:
     """The cells of one line. Between spaces, a comment ends the line and `Time (ms)` is one cell."""

@@ -31,7 +31,7 @@ class Suspect:
 def find_suspects(reading: Reading) -> list[Suspect]:
     """In the order of the file."""
     first_rows = reading.grouping.order[reading.grouping.starts]
-    ranges = {field: _ranges(reading, field) for field in ("time", "energy")}
+    ranges = {field: reading.grouping.extremes(reading.rows.numbers[field]) for field in ("time", "energy")}
     speeds = {name: _best_speed(profile) for name, profile in reading.profiles.items()}
     usual_speed = float(np.sort(list(speeds.values()))[len(speeds) // 2])
     suspects = []
@@ -115,12 +115,6 @@ def _units(speed: float, usual: float) -> Findings:
     if speed and usual and max(speed / usual, usual / speed) > UNLIKE_SPEED_RATIO:
         how = f"{speed / usual:,.0f} times faster" if speed > usual else f"{usual / speed:,.0f} times slower"
         yield "speed", 0, f"this processor is {how} than the median one; check the units of size and time"
-
-
-def _ranges(reading: Reading, field: str) -> tuple[Floats, Floats]:
-    """The least and the most among each point's repetitions."""
-    values = reading.rows.numbers[field][reading.grouping.order]
-    return np.minimum.reduceat(values, reading.grouping.starts), np.maximum.reduceat(values, reading.grouping.starts)
 
 
 def _disagreements(field: str, least: Floats, most: Floats) -> Findings:

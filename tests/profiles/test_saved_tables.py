@@ -100,6 +100,7 @@ def test_the_user_settles_a_doubtful_decimal_mark(decimal, time_s, save, points)
     [
         (CLEAN + "CPU,2,1,1\n", "line 5: 'CPU' counts as another processor than 'cpu'"),
         (HEADER[:-1] + ",setting\na,1,1,1,100W\na,2,1,1,100 w\n", "'100 w' counts as another setting than '100W'"),
+        (CLEAN + "cpu,64,0.7,18\n", "line 2: times from 0.0007 to 0.7 s are averaged"),
         (CLEAN + "#2,2,1,1\n", "line 5: passed over as a comment"),
         ("Times are in ms\nprocessor,size,time,energy\n" + ROWS, "line 1 mentions ms"),
         (HEADER[:-1] + ",power_limit\na,1,1,1,100\na,1,2,1,200\n", "averaged whatever their 'power_limit'"),

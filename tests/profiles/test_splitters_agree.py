@@ -1,9 +1,13 @@
 """Whatever the quick splitter accepts, the careful one reads alike; and no damage gives a traceback."""
 
+import math
 import random
+from decimal import Decimal
+
+import pytest
 
 from hetopt.errors import BadInput
-from hetoptd.profiles import delimited, format_csv, read_profiles
+from hetoptd.profiles import delimited, format_csv, read_profiles, regular
 
 TABLES = [
     "processor,size,time_s,energy_j,setting\ncpu,1,0.5,2,a\ncpu,20,1.25,3e2,\ngpu,1,2,3,b\n",
@@ -45,3 +49,18 @@ def test_damaged_documents_are_read_or_refused(save):
     rng = random.Random(2)
     outcomes = [outcome(save(damaged(rng, text), name)) for name, text in DOCUMENTS * 400]
     assert 200 < outcomes.count(None) < 780
+
+
+@pytest.mark.parametrize("last", ["0.5", ".5", "true"])
+def test_long_numbers_in_a_large_table_are_read_as_python_reads_them(last, save, monkeypatch, assert_refused):
+    monkeypatch.setattr(regular, "_MANY_ROWS", 100)
+    monkeypatch.setattr(delimited, "split_carefully", delimited.split_carefully if last == "true" else None)
+    rng = random.Random(3)
+    values = [rng.random() * 10 ** rng.randint(-30, 30) for _ in range(2000)]
+    halfway = [str((Decimal(value) + Decimal(math.nextafter(value, 0))) / 2) for value in values]
+    cells = [*map(repr, values), *halfway, "9007199254740993", "9007199254740993.0", "5e-324", last]
+    path = save("processor,size,time_s,energy_j\n" + "".join(f"a,{n},{cell},1\n" for n, cell in enumerate(cells, 1)))
+    if last == "true":
+        assert_refused(path, len(cells) + 1, "not a finite number")
+    else:
+        assert read_profiles(path)["a"].times_s.tolist() == list(map(float, cells))
