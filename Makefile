@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := $(wildcard hetoptd/solver/kernel/*.[ch])
+BENCH ?= table cluster reading daemon launch
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Werror
 
-.PHONY: demo install test lint proto plugin clean
+.PHONY: demo install test lint proto bench clean
 .DELETE_ON_ERROR:
 
 demo: install
@@ -26,8 +27,9 @@ lint: $(VENV)/installed-dev
 proto: $(VENV)/installed-dev
 	$(BIN)/python proto/generate.py
 
-plugin:
-	$(MAKE) -C plugins/slurm
+# Each benchmark exits non-zero if it misses a target; the others still run.
+bench: $(VENV)/installed-dev .venv-peers/installed
+	@status=0; for name in $(BENCH); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 clean:
 	rm -rf $(VENV) .venv-peers build dist *.egg-info hetoptd/solver/*.so
@@ -42,3 +44,9 @@ $(VENV)/installed: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(VENV)/installed
+
+# OR-Tools pins a protobuf that our stubs refuse, so the solvers that we compare with live apart.
+.venv-peers/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check highspy ortools
+	@touch $@

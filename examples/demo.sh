@@ -18,4 +18,4 @@ show() {
 echo "These profiles are synthetic: five processors and 450 sizes, as in the paper, but nothing was measured."
 show hetopt profiles put dgemm examples/synthetic.csv
 show hetopt front --app dgemm --size 17152 --max-points 8
-show hetopt plan --app dgemm --size 17152 --max-time 0.8 --compare
+show hetopt plan --app dgemm --size 17152 --max-time 0.65 --compare

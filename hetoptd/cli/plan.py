@@ -10,7 +10,7 @@ from hetoptd.cli.pictures import add_plot_option, plot_front
 from hetoptd.cli.plan_formats import add_format_options, print_formatted
 from hetoptd.cli.source import add_goal_options, add_size_options, add_source_options, front_of, goal_of, plan_of
 
-EXAMPLE = "hetopt plan --profiles examples/synthetic.csv --size 17152 --max-time 0.8 --compare"
+EXAMPLE = "hetopt plan --profiles examples/synthetic.csv --size 17152 --max-time 0.65 --compare"
 
 _PLOTTED_POINTS = 200
 
