@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def report(run: Run, *, wait: bool = False, timeout_s: float | None = None) -> Call[RunRecord]:
     """Store a run, or a part of one. With `wait`, return when plans reflect what it taught.
 
-    If that takes most of the timeout, the record comes back as it stands: pending, or awaiting energy.
+    If that takes half of the timeout, the record comes back as it stands: pending, or awaiting energy.
     """
     from hetopt.v1 import runs_pb2
     from hetopt.wire.run_records import plain, reported

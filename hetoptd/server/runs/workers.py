@@ -16,7 +16,7 @@ from hetoptd.store.runs import StoredRun
 
 # Each waiter holds one of the daemon's threads, and plans must still find one.
 MAX_WAITERS = 24
-_PART_OF_DEADLINE = 0.8
+_PART_OF_DEADLINE = 0.5
 _STOP_WAIT_S = 2.0
 _CHECK_EVERY_S = 0.1
 _RETRY_S = 1.0

@@ -10,7 +10,7 @@ from pytest import approx
 
 from tests.support.daemon import Daemon, wait_for
 from tests.support.prometheus import prometheus, sampled
-from tests.support.runs import node, result
+from tests.support.runs import node, result, run_of
 from tests.support.slurm import Cluster
 
 START = round(time.time()) - 3600
@@ -75,6 +75,19 @@ def test_an_empty_result_is_missing_energy_with_its_cause(app):
     assert (record.status, record.measured_energy_j, record.awaiting_energy) == ("learned", None, False)
     assert "no samples" in record.note
     assert app.daemon.metric("hetopt_energy_lookups_total", outcome="missing") == 1
+
+
+def test_energy_that_is_not_there_yet_is_asked_for_again(url, app_in):
+    empty = configured(url)
+    empty["learning"]["prometheus"]["selector"] = 'not_yet{node="{node}"}'
+    with Daemon(empty) as daemon:
+        app = app_in(daemon)
+        run = run_of(result("gpu", node="n1"), app=app.name, **on("n1", 5))
+        # The wait runs out, which is no error: the run is stored.
+        assert app.client.report(run, wait=True, timeout_s=5).measured_energy_j is None
+        daemon.configure(configured(url))
+        daemon.reload()
+        assert app.client.report(run, wait=True).measured_energy_j == approx(2000)
 
 
 def test_times_do_not_wait_for_a_server_that_hangs_and_the_look_up_outlives_the_daemon(url, app_in):
