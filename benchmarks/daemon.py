@@ -11,7 +11,7 @@ about the largest that it builds. Only rounds during which a build ran from star
 In the third part, 64 clients, each with a connection of its own, ask for plans as fast as they can, half of them new,
 while the profiles alternate between two sets every two seconds. Each answer is compared with the embedded solver's
 for the revision that it names. Memory is the daemon's resident size: the median of the last quarter over that of
-the third.
+the third. The cache of answers is cut to 4 MiB, so that it has filled before then.
 """
 
 import argparse
@@ -171,7 +171,7 @@ def main():
     with Daemon() as daemon:
         met = latency(daemon, profiles, args.calls)
     if args.seconds:
-        with Daemon() as daemon:
+        with Daemon({"cache": {"answers_mib": 4}}) as daemon:
             met &= load(daemon, profiles, max(args.seconds, 10))
     return 0 if met else 1
 

@@ -10,6 +10,7 @@ from hetopt.address import TcpAddress, default_listener, default_state_dir, pars
 from hetopt.errors import BadInput
 from hetopt.printable import printable
 from hetoptd.cli.frame import Parser, ShowVersion, guarded, typed
+from hetoptd.server.heap import share_one_heap
 from hetoptd.server.signals import hold_signals
 
 EXAMPLE = """\
@@ -58,6 +59,7 @@ def _run(words: Sequence[str] | None) -> int:
     args = build_parser().parse_args(words)
     if not args.check_config:
         hold_signals()
+        share_one_heap()
         # gRPC's own log is not JSON, and at its finest it prints credentials.
         os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     from hetoptd.server.settings import Arguments, load_settings

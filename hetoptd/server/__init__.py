@@ -19,6 +19,7 @@ waiting    queues that honour a call's deadline
 metrics    Prometheus: events, and the endpoint
 readings   Prometheus: state
 logs       JSON lines
+heap       giving freed memory back
 signals    signals, taken in turn
 systemd    readiness notification
 """

@@ -15,6 +15,7 @@ from hetopt.errors import BadInput, HetoptError
 from hetoptd.server import listeners
 from hetoptd.server.access import anonymous_caller
 from hetoptd.server.core import Core
+from hetoptd.server.heap import release_free_memory
 from hetoptd.server.locks import exclusively
 from hetoptd.server.logs import log, set_level, start_logging
 from hetoptd.server.metrics import Metrics
@@ -52,6 +53,7 @@ def serve(arguments: Arguments) -> None:
         for received in signals(_HOUSEKEEPING_S):
             if received is signal.SIGALRM:
                 core.pins.try_to_save()
+                release_free_memory()
             elif received is signal.SIGHUP:
                 _reload(core, arguments)
             else:
