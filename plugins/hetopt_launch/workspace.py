@@ -65,6 +65,8 @@ class SharedWorkspace(Workspace):
 
     def leave(self, rank: int, local_count: int, note: Any = None, *, urgent: bool = False) -> list[Any]:
         """Leave a note. The last rank gets all notes not yet handed out, and so does the first `urgent` one."""
+        if not self.path.exists():
+            return [] if note is None else [note]
         with self._locked():
             (self.path / f"left-{rank}").write_text(json.dumps(note))
             notes = list(self.path.glob("left-*"))

@@ -24,6 +24,7 @@ SPANK_PLUGIN(hetopt, 1)
 /* The helper bounds its own waits. This catches a stuck one before the 60 s after which Slurm gives up on a step. */
 #define HELPER_LIMIT_S 50.0
 #define REMOVAL_LIMIT_S 5.0
+#define REMOVAL_ATTEMPTS 10
 #define CHECK_LIMIT_S 10.0
 
 static struct {
@@ -202,7 +203,13 @@ int slurm_spank_exit(spank_t spank, int site_count, char **site)
     const char *const removal[] = {"/bin/rm", "-rf", "--one-file-system", "--", step.workspace};
     for (size_t at = 0; at < sizeof removal / sizeof *removal; at++)
         words_add(&command, "%s", removal[at]);
-    run_as(&step.user, &command, &step.environment, REMOVAL_LIMIT_S, &reply);
+    /* While a step is being cancelled, Slurm may kill this too. */
+    const double deadline = monotonic_s() + REMOVAL_LIMIT_S;
+    for (int attempt = 0; attempt < REMOVAL_ATTEMPTS && monotonic_s() < deadline; attempt++) {
+        run_as(&step.user, &command, &step.environment, deadline - monotonic_s(), &reply);
+        if (reply.status != NOT_RUN)
+            break;
+    }
     words_free(&command);
     return ESPANK_SUCCESS;
 }

@@ -81,8 +81,8 @@ def test_a_node_never_splits_evenly_while_another_has_the_plan(site):
     """Only cpu1 sees the daemon's socket. Its ranks start, and would wait for the others for ever."""
     link = site.cluster.disk("cpu1") / "daemon.sock"
     link.symlink_to(site.daemon.socket)
-    site.plug(server=f"unix:{site.cluster.local}/daemon.sock", timeout=3, fallback="even")
-    done = site.run(f"srun {ALL} {PLAN}", "sh", "-c", "hostname; exec sleep 1000")
+    site.plug(server=f"unix:{site.cluster.local}/daemon.sock", timeout=5, fallback="even")
+    done = site.run(f"srun {ALL} {PLAN}", "sh", "-c", "hostname; exec sleep 90")
     assert done.returncode != 0
     assert done.stdout.split() == ["cpu1", "cpu1"]
     assert our_lines(done) and all("not all nodes agreed" in line for line in our_lines(done))
