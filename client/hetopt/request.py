@@ -31,8 +31,11 @@ def _parse_run(text: str) -> tuple[str, int]:
     name, colon, count = (part.strip() for part in text.rpartition(":"))
     if not colon:
         return text.strip(), 1
-    if not (count.isascii() and count.isdigit() and len(count) < 20):
-        raise BadInput(f"{text[:80]!r} has no whole number after its colon; write processors like cpu,gpu:4")
+    if not (count.isascii() and count.isdigit() and len(count) < 20 and int(count)):
+        raise BadInput(
+            f"{text[:80]!r} does not end in a positive count; write processors like cpu,gpu:4, and a name that has a"
+            " colon with its count, like cuda:0:1"
+        )
     return name, int(count)
 
 

@@ -19,12 +19,11 @@ def check_name(name: str) -> None:
     if not name:
         raise BadInput("the processor's name is empty; name the processor of every point")
     _check_text("processor", name)
-    for mark in ",:":
-        if mark in name:
-            raise BadInput(
-                f"the processor {quoted(name)} has {mark!r} in its name, which would split it in "
-                "--processors cpu,gpu:4; write - or _ there"
-            )
+    if "," in name:
+        raise BadInput(
+            f"the processor {quoted(name)} has ',' in its name, which would split it in --processors cpu,gpu:4;"
+            " write - or _ there"
+        )
 
 
 def check_setting(setting: str) -> None:

@@ -54,8 +54,10 @@ def platform_of(profiles: Profiles, processors: Processors = (), step: int | Non
     """No `processors` means one of each, in the profiles' order."""
     if not profiles:
         raise BadInput("there are no profiles; give at least one processor's points")
-    for name, _ in processors:
+    for name, count in processors:
         if name not in profiles:
+            if (meant := f"{name}:{count}") in profiles:
+                raise BadInput(f"unknown processor {name!r}; write {meant}:1 for one {meant!r}")
             known = ", ".join(list(profiles)[:8]) + (", ..." if len(profiles) > 8 else "")
             raise BadInput(f"unknown processor {name!r}; the profiles have {known}")
     return Platform(profiles, processors or tuple((name, 1) for name in profiles), step)

@@ -136,3 +136,13 @@ def test_the_shell_completes_commands_and_options():
 
 def test_help_prints_in_an_ascii_locale():
     assert "energy \\xd7 time" in hetopt("plan", "--help", env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_a_name_with_a_colon_is_listed_with_its_count(tmp_path):
+    (tmp_path / "devices.csv").write_text("device,size,time_s,energy_j\ncuda:0,1,1,1\ncuda:1,1,1,1\n")
+    plan = ("plan", "--profiles", tmp_path / "devices.csv", "--size", 2)
+    assert hetopt_json(*plan)["processors"] == ["cuda:0", "cuda:1"]
+    assert hetopt_json(*plan, "--processors", "cuda:1:2")["processors"] == ["cuda:1", "cuda:1"]
+    assert "cuda:0:1,cuda:1:1" in hetopt(*plan, "--format", "env").stdout
+    for name in ("cuda:0", "cuda:1"):
+        assert f"{name}:1" in hetopt(*plan, "--processors", name).stderr

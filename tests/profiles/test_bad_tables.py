@@ -27,7 +27,6 @@ GOOD = "cpu,1,0.5,2\n"
         ("cpu,0,1,1", "the size 0 is not positive"),
         ("cpu,1000000000000001,1,1", "above the limit of 1e+15"),
         (",2,1,1", "name is empty"),
-        ("cuda:0,2,1,1", "has ':' in its name"),
         ('"a,b",2,1,1', "has ',' in its name"),
         ("\x1b[31mcpu,2,1,1", "invisible character"),
         ("x" * 129 + ",2,1,1", "longer than 128"),
