@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from tests.support.slurm import Cluster, wait_until
+from tests.support.daemon import wait_for
+from tests.support.slurm import Cluster
 
 ASK = """
 import dataclasses, json, sys
@@ -35,7 +36,7 @@ def accounted(cluster, job, step, *, wait=True):
         answer = json.loads(cluster.output("python", "-c", ASK, job, step))
         return None if wait and answer.get("error") == "NotYet" else answer
 
-    return wait_until(ask, f"the step {job}.{step} is on record")
+    return wait_for(ask, f"the step {job}.{step} is on record")
 
 
 def campaign(cluster, name, processors, **keys):
@@ -98,10 +99,10 @@ def test_kill_9_leaves_no_job_running_or_queued(cluster, flag, state):
     }
     words = campaign(cluster, state, {"a": processor})
     process = cluster.start("sh", "-c", f'echo $$ > {state}.pid; exec "$@"', "sh", *words, stderr=subprocess.DEVNULL)
-    wait_until(lambda: queue(cluster) == [state], f"the job is {state}")
-    wait_until(lambda: state == "PENDING" or (cluster.work / f"{state}.started").exists(), "the kernel runs")
+    wait_for(lambda: queue(cluster) == [state], f"the job is {state}")
+    wait_for(lambda: state == "PENDING" or (cluster.work / f"{state}.started").exists(), "the kernel runs")
     cluster.output("sh", "-c", f"kill -9 $(cat {state}.pid)")
-    wait_until(lambda: not queue(cluster), "the job is gone")
+    wait_for(lambda: not queue(cluster), "the job is gone")
     assert not (cluster.work / f"{state}.applied").exists()
     process.kill()
     process.wait()
@@ -131,7 +132,7 @@ def test_a_steps_energy_is_exact_counted_once_and_never_zero(cluster):
 def test_a_node_that_was_shared_is_flagged_and_a_running_step_is_not_yet(cluster):
     script = "srun sh -c 'touch began; until [ -e end ]; do sleep 0.1; done'"
     neighbour = cluster.output("sbatch", "--parsable", "-w", "gpu2", "--wrap", script).strip()
-    wait_until((cluster.work / "began").exists, "the neighbour runs")
+    wait_for((cluster.work / "began").exists, "the neighbour runs")
     job = cluster.output("srun", "-w", "gpu2", "sh", "-c", f"sleep 1; {use(cluster, 50)}; sleep 1; echo $SLURM_JOB_ID")
     assert accounted(cluster, job.strip(), 0)["shared_with"] == [neighbour]
     assert accounted(cluster, neighbour, 0, wait=False)["error"] == "NotYet"

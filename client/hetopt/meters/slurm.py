@@ -18,6 +18,7 @@ PERIOD_S = 30.0
 
 # ConsumedEnergy is rounded to K and M; the raw field is in joules, with numbers near 2**64 for "no value".
 _FIELDS = "JobIDRaw,Start,End,NodeList,ConsumedEnergyRaw"
+_SQUEUE = ("squeue", "--noheader", "--all", "--states=all", "--format=%A|%S|%e|%N|")
 _NO_VALUE = 2**63
 _REMEDY = "check AcctGatherEnergyType and JobAcctGatherType in slurm.conf"
 
@@ -63,10 +64,12 @@ def accounted_energy(job_id: int | str, step_id: int | str, *, timeout_s: float 
     start_s, end_s = row.start_s, row.end_s
     span = (f"--starttime=uts{start_s}", f"--endtime=uts{end_s}")
     rivals = _sacct(timeout_s, "--allocations", f"--nodelist={row.nodes}", *span)
+    # A job's start can reach the database seconds late, but the controller knows of it.
+    rivals += _rows(timeout_s, *_SQUEUE, f"--nodelist={row.nodes}")
     if step_id != "batch":
         steps = _sacct(timeout_s, f"--jobs={job_id}", f"--nodelist={row.nodes}", *span)
         rivals += [other for other in steps if re.fullmatch(r"[0-9]+\.[0-9+]+", other.id)]
-    shared_with = tuple(
+    shared_with = dict.fromkeys(
         other.id
         for other in rivals
         if other.id.partition("+")[0] not in (wanted, str(job_id))
@@ -74,7 +77,7 @@ def accounted_energy(job_id: int | str, step_id: int | str, *, timeout_s: float 
         and other.start_s < end_s
         and (other.end_s is None or other.end_s > start_s)
     )
-    return Accounted(Energy(row.joules, end_s - start_s), row.nodes, shared_with)
+    return Accounted(Energy(row.joules, end_s - start_s), row.nodes, tuple(shared_with))
 
 
 def build(options: Options) -> Meter:
@@ -99,11 +102,15 @@ def build(options: Options) -> Meter:
 
 
 def _sacct(timeout_s: float, *filters: str) -> list[_Row]:
-    words = ["sacct", "--noheader", "--parsable2", "--noconvert", "--allusers", f"--format={_FIELDS}", *filters]
+    flags = ("--noheader", "--parsable2", "--noconvert", "--allusers", f"--format={_FIELDS}")
+    return _rows(timeout_s, "sacct", *flags, *filters)
+
+
+def _rows(timeout_s: float, *words: str) -> list[_Row]:
     try:
-        output = output_of("sacct", words, timeout_s, {"SLURM_TIME_FORMAT": "%s"})
+        output = output_of(words[0], words, timeout_s, {"SLURM_TIME_FORMAT": "%s"})
     except MeterError as error:
-        if "Connection refused" in str(error) or "no answer" in str(error):
+        if re.search("Connection refused|Unable to contact|no answer", str(error)):
             raise NotYet(str(error)) from None
         raise
     rows = []
