@@ -2,15 +2,13 @@
 
 import argparse
 import math
-import os
-import tempfile
-from collections.abc import Iterable
 from pathlib import Path
 
 from hetopt.errors import BadInput
 from hetopt.printable import printable
 from hetoptd.cli.connection import add_connection_options, connect
 from hetoptd.cli.output import add_json_option, print_json
+from hetoptd.cli.saving import save_whole
 
 EXAMPLE = "hetopt backup hetoptd-backup.db"
 
@@ -32,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput(f"{path} exists; choose another name, or pass --force")
     with connect(args) as client:
         try:
-            size = _write(path, client.backup(timeout_s=math.inf if args.timeout is None else args.timeout))
+            pieces = client.backup(timeout_s=math.inf if args.timeout is None else args.timeout)
+            size = save_whole(path, pieces, private=True)
         except OSError as error:
             raise BadInput(f"cannot write {path}: {error.strerror}; choose another place") from None
     if args.json:
@@ -40,17 +39,3 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(printable(f"Wrote {size:,} bytes to {path}."))
     return 0
-
-
-def _write(path: Path, pieces: Iterable[bytes]) -> int:
-    """The file gets its name only once it is whole and on disk."""
-    descriptor, partial = tempfile.mkstemp(dir=path.parent, prefix=".hetopt-backup-")
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            size = sum(map(file.write, pieces))
-            file.flush()
-            os.fsync(descriptor)
-        Path(partial).replace(path)
-    finally:
-        Path(partial).unlink(missing_ok=True)
-    return size

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import shlex
-import shutil
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +12,7 @@ from typing import TYPE_CHECKING
 from hetopt.errors import BadInput, Cancelled, HetoptError, NotFound
 from hetoptd.cli.connection import add_connection_options, connect, upload_profiles
 from hetoptd.cli.output import add_json_option, warn
+from hetoptd.cli.saving import save_whole
 
 if TYPE_CHECKING:
     from hetoptd.cli.measure_progress import ProgressDisplay
@@ -117,20 +116,10 @@ def _write(path: Path, profiles: Profiles) -> None:
 
     structured = path.suffix.lower() in (".json", ".yaml", ".yml")
     text = f"{json.dumps(to_document(profiles), indent=1)}\n" if structured else format_csv(profiles)
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        save_whole(path.resolve(), [text.encode()])
     except OSError as error:
         raise BadInput(f"cannot write {path}: {error.strerror}; put that right, and the same command resumes") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _upload(args: argparse.Namespace, profiles: Profiles) -> int:

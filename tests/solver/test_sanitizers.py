@@ -22,7 +22,8 @@ def test_the_kernel_is_clean_under_sanitizers(tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     kernel = tmp_path / "hetoptd" / "solver" / "_kernel.abi3.so"
-    flags = "-O1 -g -shared -fPIC -ffp-contract=off -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+    checks = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+    flags = f"-O1 -g -shared -fPIC -ffp-contract=off {checks}"
     sources = (kernel.parent / "kernel").glob("*.c")
     subprocess.run([gcc, *flags.split(), "-I", sysconfig.get_path("include"), *sources, "-o", kernel], check=True)
 
