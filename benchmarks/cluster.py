@@ -13,6 +13,7 @@ import multiprocessing
 import re
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from families import FAMILIES, synthetic
@@ -80,7 +81,7 @@ def measure(instance):
     asked = queries(instance, profiles)
     plans = {name: solver.plan(profiles, *query) for name, query in asked.items()}
     assert all(plan.proved for plan in plans.values())
-    seconds = {name: median_seconds(lambda query=query: solver.plan(profiles, *query)) for name, query in asked.items()}
+    seconds = median_seconds({name: partial(solver.plan, profiles, *query) for name, query in asked.items()})
     ours_s, (request, goal) = seconds.pop("time limit"), asked["time limit"]
     slowest = max(seconds, key=seconds.get)
     row = {"seconds": ours_s, "slowest": slowest, "goals": seconds[slowest] / ours_s, "peak": peak_mib()}

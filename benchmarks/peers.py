@@ -36,13 +36,15 @@ def least_energy(peer, pool, size, max_time_s, cap_s):
     return result["seconds"], result["energy_j"]
 
 
-def median_seconds(action, repeats=5):
-    samples = []
+def median_seconds(actions, repeats=5):
+    """By name. The actions take turns, so that a slow spell of the machine falls on all of them."""
+    samples = {name: [] for name in actions}
     for _ in range(repeats):
-        start = time.perf_counter()
-        action()
-        samples.append(time.perf_counter() - start)
-    return statistics.median(samples)
+        for name, action in actions.items():
+            start = time.perf_counter()
+            action()
+            samples[name].append(time.perf_counter() - start)
+    return {name: statistics.median(seconds) for name, seconds in samples.items()}
 
 
 def verdict(claim, holds):

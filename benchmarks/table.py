@@ -16,7 +16,7 @@ from hetopt import Goal, Request
 from hetoptd import solver
 
 profiles, request = synthetic("smooth", 5, seed=1), Request(1125)
-ours_s = median_seconds(lambda: solver.build_table(solver.platform_of(profiles)))
+ours_s = median_seconds({"build": lambda: solver.build_table(solver.platform_of(profiles))})["build"]
 table = solver.build_table(solver.platform_of(profiles))
 points = solver.front(profiles, request, table=table).points
 
