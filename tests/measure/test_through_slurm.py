@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from tests.support.daemon import wait_for
+from tests.support.launches import build_plugin
 from tests.support.slurm import Cluster
 
 ASK = """
@@ -117,6 +118,27 @@ def test_slurms_count_serves_as_a_campaigns_meter(cluster):
 
 def test_the_slurm_meter_says_where_it_can_be_used(cluster):
     assert "start through srun or sbatch" in cluster.run("hetopt", "meters", "--try", "slurm").stderr
+
+
+def test_a_step_that_a_plugin_still_holds_is_asked_about_again(cluster):
+    helper, gate = cluster.work / "hetopt-slurm", cluster.work / "reported"
+    helper.write_text(
+        f"#!/bin/sh\n[ $1 = plan ] && echo $SLURM_JOB_ID && exit 2\nuntil [ -e {gate} ]; do sleep 0.1; done\n"
+    )
+    helper.chmod(0o755)
+    cluster.set_plugstack(f"optional {build_plugin(cluster.folder)} bindir={cluster.work} tmpdir={cluster.local}\n")
+    errors = cluster.run("srun", "--quiet", "--hetopt-app=any", "true").stderr
+    cluster.set_plugstack("")
+    [job] = filter(str.isdecimal, errors.splitlines())
+
+    def ended():
+        answer = accounted(cluster, job, 0, wait=False)
+        return "no end" not in answer["message"] and answer
+
+    assert wait_for(ended, "the job's end")["error"] == "NotYet"
+    gate.touch()
+    assert "Slurm recorded no energy" in accounted(cluster, job, 0)["message"]
+    cluster.wait_idle()
 
 
 def test_a_steps_energy_is_exact_counted_once_and_never_zero(cluster):

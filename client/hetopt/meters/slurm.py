@@ -41,7 +41,8 @@ class _Row:
     start_s: int | None
     end_s: int | None
     nodes: str
-    joules: int
+    joules: int | None
+    """None while the field is blank."""
 
 
 def accounted_energy(job_id: int | str, step_id: int | str, *, timeout_s: float = TIMEOUT_S) -> Accounted:
@@ -57,6 +58,9 @@ def accounted_energy(job_id: int | str, step_id: int | str, *, timeout_s: float 
     row = next((row for row in reversed(rows) if row.id.partition("+")[0] == wanted), None)
     if row is None or row.start_s is None or row.end_s is None:
         raise NotYet(f"Slurm's accounting has no end of {wanted} on record; wait for it, or check slurmdbd")
+    # Until a step completes, which a plugin's report delays, sacct shows it with its job's end and with 0 J.
+    if not row.joules and any((job.id, job.end_s, job.joules) == (str(job_id), row.end_s, None) for job in rows):
+        raise NotYet(f"Slurm has no energy for {wanted} yet; wait until its job has completed, or {_REMEDY}")
     if not row.joules:
         raise MeterError(f"Slurm recorded no energy for {wanted}; it was too short to be sampled, or {_REMEDY}")
     if row.end_s <= row.start_s:
@@ -117,5 +121,5 @@ def _rows(timeout_s: float, *words: str) -> list[_Row]:
     for line in output.splitlines():
         if len(cells := line.split("|")) == 5:
             start_s, end_s, joules = (int(cell) if cell.isdecimal() else None for cell in (*cells[1:3], cells[4]))
-            rows.append(_Row(cells[0], start_s, end_s, cells[3], joules if joules and joules < _NO_VALUE else 0))
+            rows.append(_Row(cells[0], start_s, end_s, cells[3], 0 if joules and joules >= _NO_VALUE else joules))
     return rows
