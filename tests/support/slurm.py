@@ -18,8 +18,6 @@ from tests.support.needs import ROOT, missing, program
 NODES = ("cpu1", "gpu1", "gpu2")
 USER = "nobody"
 
-wait_until = wait_for
-
 _PROGRAMS = {"slurmd": "slurm-wlm", "munged": "munge", "ip": "iproute2", "unshare": "util-linux"}
 _ACCOUNTING_PROGRAMS = {"slurmdbd": "slurmdbd", "mariadbd": "mariadb-server"}
 _SENSOR = "/sys/devices/platform/aem.0"
