@@ -17,7 +17,8 @@ from functools import partial
 from pathlib import Path
 
 from families import FAMILIES, synthetic
-from peers import PEERS, least_energy, median_seconds, verdict
+from judging import median_seconds, verdict
+from peers import PEERS, least_energy
 
 from hetopt import Goal, Request
 from hetoptd import solver

@@ -28,6 +28,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from judging import verdict
+
 from hetopt import Client, Goal, HetoptError, Request
 from hetoptd import solver
 from hetoptd.profiles import read_profiles
@@ -37,11 +39,6 @@ from tests.support.needs import ROOT
 SIZES = range(6400, 128_001, 64)
 CLIENTS, PROCESSES = 64, 4
 KINDS = ("empty call", "repeated plan", "new plan")
-
-
-def verdict(name, figure, met):
-    print(f"{'PASS' if met else 'MISS'}  {name}: {figure}")
-    return met
 
 
 def new_goal(rng):
@@ -72,7 +69,7 @@ def compare(samples, name, statistic, most):
     for kind in KINDS[1:]:
         value = statistic(samples[kind])
         figure = f"{value / empty:.2f} × the empty call ({value * 1e3:.3f} ms, {empty * 1e3:.3f} ms; at most {most} ×)"
-        met.append(verdict(f"{kind}, {name}", figure, value <= most * empty))
+        met.append(verdict(f"{kind}, {name}: {figure}", value <= most * empty))
     return all(met)
 
 
@@ -157,9 +154,9 @@ def load(daemon, profiles, seconds):
     quarter = max(1, len(resident) // 4)
     earlier, late = statistics.median(resident[-2 * quarter : -quarter]), statistics.median(resident[-quarter:])
     figure = f"{counts['right']:,} right, {counts['wrong']} wrong, {counts['errors']} errors"
-    sound = verdict(f"{CLIENTS} clients for {seconds} s", figure, set(counts) == {"right"})
+    sound = verdict(f"{CLIENTS} clients for {seconds} s: {figure}", set(counts) == {"right"})
     figure = f"{late / earlier:.2f} × ({late:.0f} MiB, {earlier:.0f} MiB; at most 1.1 ×)"
-    return verdict("memory under load", figure, late <= 1.1 * earlier) and sound
+    return verdict(f"memory under load: {figure}", late <= 1.1 * earlier) and sound
 
 
 def main():

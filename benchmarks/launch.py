@@ -16,7 +16,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from peers import verdict
+from judging import verdict
 
 from tests.support.commands import BIN
 from tests.support.daemon import Daemon

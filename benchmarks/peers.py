@@ -1,10 +1,8 @@
-"""General solvers to compare with, and timing our own. `make bench` sets up the peers' environment."""
+"""General solvers to compare with. `make bench` sets up the peers' environment."""
 
 import json
-import statistics
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -34,19 +32,3 @@ def least_energy(peer, pool, size, max_time_s, cap_s):
     if result["energy_j"] is None and result["seconds"] < 0.9 * cap_s:
         raise RuntimeError(f"{peer} gave up after {result['seconds']:.2f} s")
     return result["seconds"], result["energy_j"]
-
-
-def median_seconds(actions, repeats=5):
-    """By name. The actions take turns, so that a slow spell of the machine falls on all of them."""
-    samples = {name: [] for name in actions}
-    for _ in range(repeats):
-        for name, action in actions.items():
-            start = time.perf_counter()
-            action()
-            samples[name].append(time.perf_counter() - start)
-    return {name: statistics.median(seconds) for name, seconds in samples.items()}
-
-
-def verdict(claim, holds):
-    print(f"{'PASS' if holds else 'MISS'}  {claim}")
-    return holds

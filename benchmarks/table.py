@@ -10,7 +10,8 @@ import sys
 
 import numpy as np
 from families import synthetic
-from peers import least_energy, median_seconds, verdict
+from judging import median_seconds, verdict
+from peers import least_energy
 
 from hetopt import Goal, Request
 from hetoptd import solver

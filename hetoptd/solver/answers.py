@@ -22,12 +22,13 @@ def answer_fields(platform: Platform, request: Request, planned_size: int) -> di
 
 def point_fields(platform: Platform, pool: Pool, distribution: Distribution, request: Request) -> dict[str, Any]:
     """Among the copies of a kind, lower ranks get the larger shares."""
-    points = distribution.points
-    kinds = pool.starts.searchsorted(points, side="right") - 1
-    picks = zip((points - pool.starts[kinds]).tolist(), kinds.tolist(), distribution.copies.tolist(), strict=True)
+    # Plain Python throughout: for the few processors of a cached plan, numpy's calls would cost more than they save.
+    starts, kind = pool.starts.data, 0
     waiting: dict[str, list[tuple[int, int, int]]] = {}
-    for pick in sorted(picks):
-        waiting.setdefault(pool.names[pick[1]], []).append(pick)
+    for point, copies in sorted(zip(distribution.points.tolist(), distribution.copies.tolist(), strict=True)):
+        while starts[kind + 1] <= point:
+            kind += 1
+        waiting.setdefault(pool.names[kind], []).append((point - starts[kind], kind, copies))
 
     shares: list[int] = []
     settings: list[str] = []

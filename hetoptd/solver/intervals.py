@@ -49,11 +49,11 @@ class Intervals:
         return parts.where(parts.first <= parts.last)
 
     def split(self) -> "Intervals":
-        """Cut into about `BATCH` intervals, once there are few enough for that to be worth it."""
+        """Cut into at least about `BATCH` intervals, and twice as many as now, as far as there are times to cut at."""
         widths = self.widths
-        if len(self) > BATCH // 4 or widths.sum() == len(self):
+        if (total := int(widths.sum())) == len(self):
             return self
-        step = -(-int(widths.sum()) // BATCH)
+        step = max(1, total // max(BATCH, 2 * len(self)))
         pieces = -(-widths // step)
         owner = np.repeat(np.arange(len(self)), pieces)
         first = self.first[owner] + step * (np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner])

@@ -142,11 +142,12 @@ class SearchedFront:
         self.bound = float(query.bounds(times_s, live).min(initial=query.least))
 
     def _narrow(self, query: Query, live: Intervals, price: float | None) -> Intervals:
-        """Drop what cannot win, and split and bound the rest for as long as that drops more."""
+        """Drop what cannot win, and split and bound the rest for as long as that drops most of it."""
         live = query.promising(self._times_s, live).split()
         while len(live) and price is not None:
+            before = len(live)
             live = query.promising(self._times_s, live.raised(self._knapsack.floors(price, self._times_s[live.last])))
-            if len(finer := live.split()) == len(live):
+            if 4 * len(live) > before or live.widths.sum() == len(live):
                 break
-            live = finer
+            live = live.split()
         return live

@@ -11,6 +11,7 @@ from benchmarks.families import FAMILIES, SIZES, synthetic
 from hetopt import Cancelled, Goal, LimitExceeded, Request
 from hetoptd import solver
 from hetoptd.profiles import Profile
+from hetoptd.solver.knapsack import Knapsack
 from tests.support.reference import recheck
 
 CHEAPEST = Goal(minimize="energy")
@@ -184,3 +185,15 @@ except LimitExceeded as error:
 def test_hostile_shapes_get_an_answer_or_a_refusal_within_2_gib(shape, outcome):
     done = subprocess.run([sys.executable, "-c", HOSTILE, *shape.split()], capture_output=True, text=True, check=False)
     assert (done.stdout, done.stderr) == (f"{outcome} True\n", "")
+
+
+def test_a_flat_optimum_among_millions_of_times_takes_few_probes(monkeypatch):
+    probes, probe = itertools.count(), Knapsack.probe
+
+    def counted(*args):
+        assert next(probes) < 40
+        return probe(*args)
+
+    monkeypatch.setattr(Knapsack, "probe", counted)
+    request = Request(1_800_037, static_power_w=142_070)
+    assert solver.plan(synthetic("linear", 10_000, seed=1), request, Goal(minimize="edp")).proved

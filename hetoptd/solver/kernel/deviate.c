@@ -116,12 +116,12 @@ static inline bool is_open(const Search *search) {
            search->best.gap - search->floor > search->problem->tie;
 }
 
-/* Whether the search has already cost about as much as residue_costs would. */
+/* Whether the search has already cost about as much as residue_costs would, which skips most moves. */
 static inline bool wants_residues(const Search *search) {
     const Relaxation *relaxed = search->relaxed;
     int64_t moves = relaxed->longest * relaxed->group_count;
     return !search->residues && relaxed->period <= MAX_PERIOD &&
-           work_done(search) > moves + relaxed->period * (moves < relaxed->period ? moves : relaxed->period) / 2;
+           work_done(search) > moves + relaxed->period * (moves < relaxed->period ? moves : relaxed->period) / 16;
 }
 
 static inline bool is_cut(Search *search, double bound) {

@@ -1,0 +1,20 @@
+"""Timing our own code, and saying whether a target was met."""
+
+import statistics
+import time
+
+
+def median_seconds(actions, repeats=5):
+    """By name. The actions take turns, so that a slow spell of the machine falls on all of them."""
+    samples = {name: [] for name in actions}
+    for _ in range(repeats):
+        for name, action in actions.items():
+            start = time.perf_counter()
+            action()
+            samples[name].append(time.perf_counter() - start)
+    return {name: statistics.median(seconds) for name, seconds in samples.items()}
+
+
+def verdict(claim, holds):
+    print(f"{'PASS' if holds else 'MISS'}  {claim}")
+    return holds
