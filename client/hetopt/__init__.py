@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hetopt import old_imports
 from hetopt.errors import (
     BadInput,
     Cancelled,
@@ -17,6 +18,8 @@ from hetopt.errors import (
 from hetopt.goal import Goal
 from hetopt.request import Request
 from hetopt.results import Front, Plan, Point
+
+old_imports.install()
 
 if TYPE_CHECKING:
     from hetopt.aio import AsyncClient

@@ -16,3 +16,5 @@ Devices       equipment (a spec's and the inventory's slots), grant (what the jo
               hooks: step_equipment, companion (the helper that stays to meter), requests (what is asked of root),
               privileged (root's side)
 """
+
+import hetopt  # noqa: F401  (it makes this package's old module names importable)
