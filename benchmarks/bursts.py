@@ -29,9 +29,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import bare_calls
 from judging import verdict
 
-from hetopt import Client, hostlist, munge
-from hetopt.failover import pauses
-from hetopt.wire import daemon as daemon_calls
+from hetopt import Client
+from hetopt.host import hostlist
+from hetopt.rpc import munge
+from hetopt.rpc.failover import pauses
+from hetopt.rpc.wire import daemon as daemon_calls
 from hetopt_launch.asking import ask_for_launch
 from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, Assignment
 from hetopt_launch.hook_options import HookOptions

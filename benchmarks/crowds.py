@@ -33,9 +33,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from judging import verdict
 
 from hetopt import AsyncClient, Client, Goal, HetoptError, Profile, RankResult, Run
+from hetopt.rpc.wire import profiles, runs
+from hetopt.rpc.wire.call import Call
 from hetopt.v1.runs_pb2 import ReportRunRequest
-from hetopt.wire import profiles, runs
-from hetopt.wire.call import Call
 from hetopt_launch.assignment import DEFAULT_TIMEOUT_S
 from tests.support.credentials import certificate, token
 from tests.support.daemon import Daemon, wait_for

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from hetopt.cpus import parse_cpus
-from hetopt.gpus import Gpu
+from hetopt.host.cpus import parse_cpus
+from hetopt.host.gpus import Gpu
 from hetopt.meters.kinds import check_description
 from hetopt.units import parse_power
 

@@ -22,22 +22,22 @@ from hetopt.results import Front, Plan, Point
 old_imports.install()
 
 if TYPE_CHECKING:
-    from hetopt.aio import AsyncClient
-    from hetopt.client import Client
-    from hetopt.credentials import Unauthenticated
     from hetopt.options import Defaults
     from hetopt.records import Node, Profile, Revision, Slot, Status, StoredProfiles
+    from hetopt.rpc.aio import AsyncClient
+    from hetopt.rpc.client import Client
+    from hetopt.rpc.credentials import Unauthenticated
     from hetopt.runs import HeldMove, Learning, NodeResult, RankResult, Run, RunRecord
     from hetopt.sharing import Sharing
     from hetopt.timing import timed_kernel
 else:
     # Launch hooks pay for every import, and grpc takes longer than all the rest.
     _LAZY = {
-        "AsyncClient": "aio",
-        "Client": "client",
+        "AsyncClient": "rpc.aio",
+        "Client": "rpc.client",
         "Defaults": "options",
         "Sharing": "sharing",
-        "Unauthenticated": "credentials",
+        "Unauthenticated": "rpc.credentials",
         **dict.fromkeys(("Node", "Profile", "Revision", "Slot", "Status", "StoredProfiles"), "records"),
         **dict.fromkeys(("HeldMove", "Learning", "NodeResult", "RankResult", "Run", "RunRecord"), "runs"),
         "timed_kernel": "timing",

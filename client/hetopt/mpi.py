@@ -22,7 +22,7 @@ from hetopt.results import Plan
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from hetopt.client import Client
+    from hetopt.rpc.client import Client
 
 T = TypeVar("T")
 
@@ -77,7 +77,7 @@ def plan(
     named = comm.gather(processor)
 
     def ask() -> Plan:
-        from hetopt.client import Client
+        from hetopt.rpc.client import Client
 
         if named is not None and any(named):
             if not all(named) or options.get("processors") or options.get("nodes"):

@@ -13,8 +13,8 @@ from hetopt.result_file import VARIABLE, write_result
 from hetopt.runs import RankResult, Run, RunRecord, promise_of
 
 if TYPE_CHECKING:
-    from hetopt.client import Client
     from hetopt.results import Plan
+    from hetopt.rpc.client import Client
 
 REPORT_TIMEOUT_S = 5.0
 
@@ -101,7 +101,7 @@ def _this_node() -> str:
 
 
 def _send(run: Run, client: "Client | None") -> RunRecord:
-    from hetopt.client import Client
+    from hetopt.rpc.client import Client
 
     with nullcontext(client) if client else Client(timeout_s=REPORT_TIMEOUT_S) as connection:
         return connection.report(run)

@@ -2,8 +2,8 @@
 
 from contextlib import nullcontext
 
-from hetopt.client import Client
 from hetopt.errors import NotFound
+from hetopt.rpc.client import Client
 from hetoptd.profiles import Profiles
 from hetoptd.profiles.columns import from_columns
 

@@ -30,7 +30,7 @@ from hetoptd.profiles import Profile
 from hetoptd.profiles.model import Floats, Ints
 
 if TYPE_CHECKING:
-    from hetopt.client import Client
+    from hetopt.rpc.client import Client
 
 _STEPS_TO_CALM = 8
 

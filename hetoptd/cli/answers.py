@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import groupby, starmap
 
-from hetopt import hostlist
 from hetopt.cautions import cautions, outlook_text
+from hetopt.host import hostlist
 from hetopt.printable import printable
 from hetopt.results import Answer, Front, Plan, Point
 from hetoptd.cli.output import SCREEN_ROWS, number, print_left_out, print_table, warn

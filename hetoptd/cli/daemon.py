@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from hetopt.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetopt.errors import BadInput
 from hetopt.printable import printable
+from hetopt.rpc.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetoptd.cli.frame import Parser, ShowVersion, guarded, typed
 from hetoptd.server.heap import share_one_heap
 from hetoptd.server.logs import print_at

@@ -16,7 +16,7 @@ _SHOWN = 5
 
 def devices_of(client: Client, app: str) -> Sequence[DeviceFactor]:
     """None from a daemon that is too old to know any."""
-    from hetopt.transport import Unimplemented
+    from hetopt.rpc.transport import Unimplemented
 
     try:
         return client.devices(app)

@@ -94,7 +94,7 @@ def with_defaults(args: argparse.Namespace) -> Defaults:
 
         options = with_static_power(options, nodes)
     if args.app is not None and not args.no_defaults:
-        from hetopt.transport import Unimplemented
+        from hetopt.rpc.transport import Unimplemented
 
         with connect(args) as client, suppress(Unimplemented):  # such a daemon has no defaults
             stored = client.get_defaults(args.app)

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from hetopt.controls.survey import survey
-from hetopt.cpus import cpus_text, parse_cpus, usable_cpus
 from hetopt.errors import BadInput, HetoptError
-from hetopt.gpus import VISIBLE, Gpu, addresses, pci_folder
+from hetopt.host.cpus import cpus_text, parse_cpus, usable_cpus
+from hetopt.host.gpus import VISIBLE, Gpu, addresses, pci_folder
+from hetopt.host.sysfs import sysfs
 from hetopt.meters.kinds import on_gpu
 from hetopt.meters.node import this_node
 from hetopt.meters.survey import try_meter
-from hetopt.sysfs import sysfs
 
 # In the form of `inventory` in a file.
 Group = dict[str, Any]

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from hetopt import hostlist
 from hetopt.errors import BadInput, LimitExceeded, NotFound
+from hetopt.host import hostlist
 from hetopt.records import Node
 from hetopt.request import Processors
 from hetoptd.inventory.schema import InventoryFile, NodeGroup

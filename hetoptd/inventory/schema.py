@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from hetopt import hostlist
 from hetopt.controls.kinds import check_device
+from hetopt.host import hostlist
 from hetopt.records import Slot
 from hetopt.request import Processors, parse_processors
 from hetoptd.fields import Cpus, GpuName, MeterDescription, Section, Watts

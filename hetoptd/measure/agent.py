@@ -23,9 +23,9 @@ from typing import IO, Any
 
 from hetopt import result_file
 from hetopt.controls import Settings, open_controls
-from hetopt.cpus import pinned
 from hetopt.errors import BadInput, HetoptError
-from hetopt.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, granted_gpus, only_gpu
+from hetopt.host.cpus import pinned
+from hetopt.host.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, granted_gpus, only_gpu
 from hetopt.meters import Meter, Window, open_meter
 from hetopt.meters.kinds import on_gpu
 from hetopt.meters.node import this_node

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from hetopt.cpus import pinned as pinned
 from hetopt.errors import BadInput
+from hetopt.host.cpus import pinned as pinned
 
 GRACE_S = 2.0
 _PR_SET_CHILD_SUBREAPER = 36

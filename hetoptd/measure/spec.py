@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from hetopt.controls.interface import AS_FOUND, value_of
 from hetopt.controls.kinds import checked, module_of
-from hetopt.cpus import MAX_CPU as MAX_CPU
-from hetopt.gpus import VISIBLE
+from hetopt.host.cpus import MAX_CPU as MAX_CPU
+from hetopt.host.gpus import VISIBLE
 from hetopt.meters.kinds import on_gpu
 from hetopt.units import parse_duration, parse_percentage, parse_power, parse_size
 from hetoptd.fields import Cpus, GpuName, MeterDescription, text_of

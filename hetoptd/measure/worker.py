@@ -16,8 +16,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hetopt import templates
 from hetopt.errors import BadInput
+from hetopt.host import templates
 from hetopt.meters import MeterError, TooCoarse
 from hetoptd.measure import agent
 from hetoptd.measure.kernel import GRACE_S, last_line

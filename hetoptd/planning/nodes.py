@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import chain, compress, groupby
 from operator import attrgetter
 
-from hetopt import hostlist
 from hetopt.errors import BadInput
+from hetopt.host import hostlist
 from hetopt.options import Options
 from hetopt.records import Node
 from hetopt.request import MAX_PROCESSORS, Processors, Request, parse_processors, real_number, runs_of

@@ -8,9 +8,9 @@ import pwd
 import time
 from dataclasses import dataclass
 
-from hetopt import munge
-from hetopt.credentials import Unauthenticated, read_token
 from hetopt.errors import BadInput, Denied, HetoptError
+from hetopt.rpc import munge
+from hetopt.rpc.credentials import Unauthenticated, read_token
 from hetoptd.server.config import AccessConfig, Listener, MungeRule, Right
 from hetoptd.server.threads import leave_reception
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from hetopt.address import UnixAddress, parse_address
-from hetopt.wire.nodes import check_local_meter
+from hetopt.rpc.address import UnixAddress, parse_address
+from hetopt.rpc.wire.nodes import check_local_meter
 from hetoptd.inventory import NodeGroup as NodeGroup
 from hetoptd.profiles.documents import load_model
 from hetoptd.server.config_types import FOLDER, Count, FilePath, Seconds, Section, Whole, anchored

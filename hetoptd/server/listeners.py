@@ -11,8 +11,8 @@ from pathlib import Path
 
 import grpc
 
-from hetopt.address import TcpAddress, UnixAddress, parse_address
 from hetopt.errors import BadInput
+from hetopt.rpc.address import TcpAddress, UnixAddress, parse_address
 from hetoptd.server.access import group_id
 from hetoptd.server.config import MIB, Listener
 from hetoptd.server.locks import exclusively

@@ -9,8 +9,8 @@ from prometheus_client.core import Metric
 from prometheus_client.exposition import start_http_server
 from prometheus_client.registry import Collector
 
-from hetopt.address import TcpAddress, parse_address
 from hetopt.errors import BadInput
+from hetopt.rpc.address import TcpAddress, parse_address
 from hetoptd.server.logs import log
 
 DEFAULT_ADDRESS = "127.0.0.1:9747"

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from hetopt.errors import BadInput, HetoptError, Infeasible, LimitExceeded, Unavailable
-from hetopt.wire.errors import decode_error, encode_error
+from hetopt.rpc.wire.errors import decode_error, encode_error
 from hetoptd.server.config import MIB, Config
 from hetoptd.server.logs import log
 from hetoptd.server.lru import ENTRY_BYTES, Lru

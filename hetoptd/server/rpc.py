@@ -12,8 +12,8 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
 from hetopt.errors import BadInput, Cancelled, DeadlineExceeded, Denied, HetoptError, LimitExceeded, Unavailable
-from hetopt.wire.call import MAX_MESSAGE_BYTES
-from hetopt.wire.errors import TRAILER, encode_error
+from hetopt.rpc.wire.call import MAX_MESSAGE_BYTES
+from hetopt.rpc.wire.errors import TRAILER, encode_error
 from hetoptd.server.access import Caller
 from hetoptd.server.config import Right
 from hetoptd.server.core import Core

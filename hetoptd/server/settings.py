@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hetopt.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetopt.errors import BadInput
+from hetopt.rpc.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetoptd.inventory import Inventory
 from hetoptd.server.access import Access, anonymous_rights, group_id
 from hetoptd.server.config import Config, Listener, Tls, read_config

@@ -5,8 +5,8 @@ from typing import cast
 
 from google.protobuf.message import DecodeError
 
+from hetopt.rpc.wire.profiles import by_processor
 from hetopt.v1 import profiles_pb2 as pb
-from hetopt.wire.profiles import by_processor
 from hetoptd.profiles import Profile, Profiles
 from hetoptd.profiles.columns import checked, from_columns, to_columns
 

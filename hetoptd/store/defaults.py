@@ -1,8 +1,8 @@
 """The planning options that are stored per application."""
 
 from hetopt.options import Defaults
+from hetopt.rpc.wire.options import decode_defaults, encode_defaults
 from hetopt.v1 import plans_pb2 as pb
-from hetopt.wire.options import decode_defaults, encode_defaults
 from hetoptd.store.database import Database
 
 

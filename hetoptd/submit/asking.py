@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from hetopt import hostlist
 from hetopt.errors import Infeasible, LimitExceeded
 from hetopt.goal import GOAL_OPTIONS
+from hetopt.host import hostlist
 from hetopt.options import OPTIONS
 from hetopt_launch.grant import count_of_gpus
 from hetoptd.submit import job

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from hetopt import hostlist
 from hetopt.errors import BadInput, Infeasible
 from hetopt.goal import Goal
+from hetopt.host import hostlist
 from hetopt.records import Node
 from hetopt.results import Plan
 from hetopt_launch.assignment import count_of

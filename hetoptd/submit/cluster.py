@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from hetopt import hostlist
 from hetopt.errors import BadInput, Unavailable
+from hetopt.host import hostlist
 from hetopt_launch.grant import count_of_gpus
 from hetoptd.submit.features import meets
 

@@ -13,8 +13,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from hetopt import hostlist
 from hetopt.errors import BadInput, Infeasible, Unavailable
+from hetopt.host import hostlist
 from hetopt.options import OPTIONS, Defaults, Options
 from hetopt_launch.hook_options import HookOptions
 from hetopt_launch.messages import exit_status, say, warn

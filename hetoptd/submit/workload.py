@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from hetopt import hostlist
 from hetopt.goal import Goal
+from hetopt.host import hostlist
 from hetopt.options import Defaults, Options
 from hetopt.records import DeviceFactor, Node
 from hetopt.results import Plan
@@ -36,7 +36,7 @@ class Workload:
     def in_daemon(
         cls, client: Client, app: str, size: int, asked: Defaults, hosts: str | None, *, use_defaults: bool
     ) -> Workload:
-        from hetopt.transport import Unimplemented
+        from hetopt.rpc.transport import Unimplemented
 
         def solve(nodes: Sequence[Node], goal: Goal, options: Options) -> Plan:
             names = hostlist.compress(node.name for node in nodes)

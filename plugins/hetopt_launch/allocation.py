@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from hetopt.hostlist import expand
+from hetopt.host.hostlist import expand
 from hetopt_launch.step import component_jobs
 
 

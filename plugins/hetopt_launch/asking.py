@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 
 from hetopt import Client, Plan
-from hetopt.transport import Unimplemented
-from hetopt.wire.launches import Launch
+from hetopt.rpc.transport import Unimplemented
+from hetopt.rpc.wire.launches import Launch
 from hetopt_launch.hook_options import HookOptions
 from hetopt_launch.placement import processor_counts
 from hetopt_launch.step import Step

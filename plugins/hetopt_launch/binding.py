@@ -11,9 +11,9 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from hetopt.cpus import cpus_text
 from hetopt.errors import BadInput
-from hetopt.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, only_gpu
+from hetopt.host.cpus import cpus_text
+from hetopt.host.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, only_gpu
 from hetopt.records import Slot
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.equipment import Equipment, slot_from_json

@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from hetopt.cpus import parse_cpus, usable_cpus
 from hetopt.errors import BadInput, HetoptError
-from hetopt.gpus import gpus_from_slurm, granted_gpus
-from hetopt.hostlist import expand
+from hetopt.host.cpus import parse_cpus, usable_cpus
+from hetopt.host.gpus import gpus_from_slurm, granted_gpus
+from hetopt.host.hostlist import expand
 from hetopt_launch.ancestry import slurm_task_environment
 from hetopt_launch.placement import allocated_nodes
 from hetopt_launch.step import job_has_whole_node, slurm_output

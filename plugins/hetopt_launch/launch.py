@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hetopt import templates
+from hetopt.host import templates
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.placement import this_node
 from hetopt_launch.rendezvous import Rendezvous

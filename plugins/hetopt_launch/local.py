@@ -4,8 +4,8 @@ import os
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
-from hetopt.cpus import pinned
 from hetopt.errors import LimitExceeded
+from hetopt.host.cpus import pinned
 from hetopt_launch.launch import Launch, environment_without_hooks, node_of
 from hetopt_launch.processes import Children
 from hetopt_launch.reporting import outcome_of, report

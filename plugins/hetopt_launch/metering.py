@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hetopt.errors import BadInput, HetoptError
-from hetopt.gpus import Gpu
+from hetopt.host.gpus import Gpu
 from hetopt.meters import Energy, Meter, TooCoarse, Window, open_meter
 from hetopt.meters.coverage import NODE, check_apart
 from hetopt.meters.kinds import on_gpu

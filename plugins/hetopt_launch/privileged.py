@@ -22,7 +22,7 @@ from hetopt.controls.journal import Entry, Journal
 from hetopt.controls.kinds import KINDS
 from hetopt.controls.policy import Allowed, read_policy
 from hetopt.errors import HetoptError
-from hetopt.gpus import addresses
+from hetopt.host.gpus import addresses
 from hetopt.printable import printable
 from hetopt_launch.grant import gpus_in_slurm, held_by
 from hetopt_launch.requests import ALL_CPUS, ANY_UNIT, Request

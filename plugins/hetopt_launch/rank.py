@@ -9,8 +9,8 @@ import sys
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
-from hetopt.cpus import pinned
 from hetopt.errors import BadInput, HetoptError
+from hetopt.host.cpus import pinned
 from hetopt_launch.assignment import Assignment, check_rank_count
 from hetopt_launch.launch import Launch, node_of
 from hetopt_launch.messages import exit_status, leave_the_word_to_rank_0

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hetopt.controls.interface import UNITS, ControlError, value_of
 from hetopt.controls.kinds import KINDS, module_of
 from hetopt.errors import BadInput
-from hetopt.gpus import Gpu
+from hetopt.host.gpus import Gpu
 
 if TYPE_CHECKING:
     from hetopt_launch.binding import Binding

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hetopt import templates
 from hetopt.controls import Control, ControlError, Settings, open_controls
 from hetopt.controls.interface import AS_FOUND
 from hetopt.controls.script import script_control
+from hetopt.host import templates
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.binding import Binding
 from hetopt_launch.equipment import Equipment

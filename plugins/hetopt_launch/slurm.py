@@ -81,7 +81,7 @@ def _run(words: list[str], companion: Companion | None = None) -> int:
     elif options().reports:
         from hetopt_launch.background import wait_briefly_for
 
-        import_module("hetopt.client")  # Now, so that a slow import does not pass for a slow daemon.
+        import_module("hetopt.rpc.client")  # Now, so that a slow import does not pass for a slow daemon.
         if not wait_briefly_for(_reporter(step, options(), workspace, given), _REPORT_PATIENCE_S):
             warn(f"the report of run {step.key} from {step.node} is not yet answered, and goes on in the background")
     return 0
@@ -175,7 +175,7 @@ def _prepare_report(meters: "NodeMeters") -> None:
     """What can be done while the tasks run, so that srun does not wait for it afterwards."""
     gc.enable()
     import_module("hetopt_launch.summary")
-    import_module("hetopt.wire.run_records")
+    import_module("hetopt.rpc.wire.run_records")
     meters.ask_slurm()
 
 

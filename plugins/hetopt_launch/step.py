@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from hetopt.errors import HetoptError
-from hetopt.hostlist import expand
+from hetopt.host.hostlist import expand
 
 # The batch script, the extern step and salloc's shell have ids above this one.
 _LAST_ORDINARY_STEP = 0xFFFFFFF0

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from hetopt import hostlist, units
+from hetopt import units
 from hetopt.errors import BadInput
+from hetopt.host import hostlist
 from hetoptd.profiles import Profile, delimited, format_csv, read_in_full, read_measurements, read_profiles
 from hetoptd.profiles.suspects import find_suspects
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hetopt import BadInput
-from hetopt.gpus import granted_gpus
+from hetopt.host.gpus import granted_gpus
 from hetopt_launch.grant import cores_in_slurms_order, count_of_gpus
 from hetoptd.inventory.detecting import from_sinfo
 

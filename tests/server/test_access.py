@@ -10,7 +10,8 @@ from pathlib import Path
 import grpc
 import pytest
 
-from hetopt import Denied, Unauthenticated, Unavailable, munge
+from hetopt import Denied, Unauthenticated, Unavailable
+from hetopt.rpc import munge
 from hetopt.v1.daemon_pb2 import GetStatusResponse
 from tests.support.commands import PAPER_EXAMPLE, hetopt
 from tests.support.credentials import munged, token
@@ -130,7 +131,9 @@ def as_user(uid, gid, script, *arguments):
     """Run Python as another user. It loads first, since that user may be unable to read this installation."""
     if os.geteuid() != 0:
         missing("root, to act as other users")
-    start = f"import os, sys, hetopt.client, hetopt.munge; os.setgroups([]); os.setgid({gid}); os.setuid({uid})\n"
+    start = (
+        f"import os, sys, hetopt.rpc.client, hetopt.rpc.munge; os.setgroups([]); os.setgid({gid}); os.setuid({uid})\n"
+    )
     return subprocess.check_output([sys.executable, "-c", start + script, *map(str, arguments)], text=True).strip()
 
 
@@ -145,7 +148,7 @@ def as_user(uid, gid, script, *arguments):
     ],
 )
 def test_munge_maps_users_and_groups_to_rights(daemon, munge_socket, uid, gid, rights):
-    credential = as_user(uid, gid, "print(hetopt.munge.encode(sys.argv[1]))", munge_socket)
+    credential = as_user(uid, gid, "print(hetopt.rpc.munge.encode(sys.argv[1]))", munge_socket)
     code, replies = call(daemon, "/hetopt.v1.Daemon/GetStatus", f"Munge {credential}")
     if rights is None:
         assert code is grpc.StatusCode.PERMISSION_DENIED

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from hetopt import BadInput, Infeasible, NotFound
-from hetopt.transport import Unimplemented
-from hetopt.wire import launches
+from hetopt.rpc.transport import Unimplemented
+from hetopt.rpc.wire import launches
 from hetopt_launch.asking import ask_for_launch
 from hetopt_launch.hook_options import HookOptions
 from hetopt_launch.step import Step

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from hetopt import AsyncClient, Goal, LimitExceeded, Unavailable
-from hetopt.wire import plans
+from hetopt.rpc.wire import plans
 from hetoptd import solver
 from hetoptd.profiles import read_profiles
 from hetoptd.server.services.planner import PlannerService, solving_time_s

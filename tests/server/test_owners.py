@@ -6,7 +6,7 @@ from importlib import import_module
 import pytest
 
 from hetopt import BadInput, Denied, LimitExceeded, Run, Sharing
-from hetopt.wire.call import Call
+from hetopt.rpc.wire.call import Call
 from hetoptd.server.access import Caller
 from hetoptd.server.owners import may_use
 from tests.support.commands import hetopt, hetopt_json

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from hetopt import DeadlineExceeded, LimitExceeded, NotFound, Unavailable
-from hetopt.wire import plans
+from hetopt.rpc.wire import plans
 from hetoptd.profiles import read_profiles
 from hetoptd.server.services.planner import PlannerService
 from hetoptd.server.waiting import Slots

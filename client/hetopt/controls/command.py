@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from hetopt.controls.interface import UNITS, ControlError, Description, Dial, Range, value_of
 from hetopt.errors import BadInput
-from hetopt.gpus import Gpu
+from hetopt.host.gpus import Gpu
 from hetopt.meters import MeterError
 from hetopt.meters.command import output_of
 from hetopt.meters.printed import first_number

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hetopt.controls.files import read_whole, read_word, write_whole
 from hetopt.controls.interface import ControlError, Dial, Range
-from hetopt.sysfs import sysfs
+from hetopt.host.sysfs import sysfs
 
 KEYS = ()
 UNIT = "MHz"

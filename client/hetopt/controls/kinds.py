@@ -15,7 +15,7 @@ from types import ModuleType
 
 from hetopt.controls.interface import Control, Description
 from hetopt.errors import BadInput
-from hetopt.gpus import Gpu
+from hetopt.host.gpus import Gpu
 
 # Slurm's plugin passes a kind to root as its place in this list, so only add at the end.
 KINDS = ("nvml-power", "nvml-clocks", "hwmon", "rapl", "cpufreq", "command")

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from hetopt.controls.interface import ControlError, Dial
-from hetopt.gpus import Gpu
+from hetopt.host.gpus import Gpu
 
 
 def devices(gpu: Gpu, _: Collection[int]) -> list[str]:

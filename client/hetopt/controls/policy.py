@@ -11,7 +11,7 @@ from hetopt.controls.interface import Description, Range, value_of
 from hetopt.controls.journal import check_trusted
 from hetopt.controls.kinds import checked, module_of
 from hetopt.errors import BadInput
-from hetopt.gpus import VISIBLE
+from hetopt.host.gpus import VISIBLE
 
 
 @dataclass(frozen=True)

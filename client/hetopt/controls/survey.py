@@ -10,7 +10,7 @@ from hetopt.controls.kinds import KINDS, module_of, open_controls
 from hetopt.controls.policy import Allowed
 from hetopt.controls.settings import Settings
 from hetopt.errors import HetoptError
-from hetopt.gpus import addresses
+from hetopt.host.gpus import addresses
 
 # A trial lowers a setting by this part, which is enough to tell from rounding and harms nothing that runs.
 _TRIAL_STEP = 0.1

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from hetopt import hostlist
 from hetopt.errors import HetoptError
+from hetopt.host import hostlist
 from hetopt.meters import NotYet
 from hetopt.meters.slurm import accounted_energy
 from hetopt.runs import NodeResult, Run

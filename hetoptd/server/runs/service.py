@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from hetopt.errors import BadInput, NotFound, Unavailable
+from hetopt.rpc.wire.run_records import plain, run_of
 from hetopt.runs import Run
 from hetopt.v1 import runs_pb2 as pb
-from hetopt.wire.run_records import plain, run_of
 from hetoptd.learning.predictions import Prediction
 from hetoptd.server.core import Core
 from hetoptd.server.logs import log

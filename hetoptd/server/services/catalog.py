@@ -6,8 +6,8 @@ from contextlib import suppress
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from hetopt.errors import BadInput, LimitExceeded, NotFound
+from hetopt.rpc.wire.profiles import encode_revision
 from hetopt.v1 import profiles_pb2 as pb
-from hetopt.wire.profiles import encode_revision
 from hetoptd.server.catalog import MAX_APP_LENGTH as MAX_APP_LENGTH
 from hetoptd.server.catalog import check_app
 from hetoptd.server.config import LimitsConfig

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from hetopt import hostlist
 from hetopt.errors import NotFound
+from hetopt.host import hostlist
 from hetopt.records import DeviceFactor
 from hetopt.v1 import devices_pb2 as pb
 from hetoptd.server.core import Core

@@ -7,11 +7,11 @@ solving and compressing. The others get those bytes from memory, so a node costs
 from dataclasses import replace
 from itertools import groupby
 
-from hetopt import hostlist
 from hetopt.errors import BadInput
+from hetopt.host import hostlist
+from hetopt.rpc.wire.nodes import encode_node
 from hetopt.v1 import launches_pb2 as pb
 from hetopt.v1 import plans_pb2
-from hetopt.wire.nodes import encode_node
 from hetoptd.server.core import Core
 from hetoptd.server.pins import accepted, new_pin, pin_id
 from hetoptd.server.rpc import Context, Method, Service

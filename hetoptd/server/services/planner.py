@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from hetopt import hostlist
 from hetopt.errors import BadInput, DeadlineExceeded, Infeasible, LimitExceeded
 from hetopt.goal import Goal
+from hetopt.host import hostlist
 from hetopt.options import Defaults, Options
 from hetopt.results import Answer, Front, Plan
+from hetopt.rpc.wire import plans as wire
+from hetopt.rpc.wire.nodes import encode_node
+from hetopt.rpc.wire.options import decode_defaults, decode_goal, decode_learn, decode_options, encode_defaults
 from hetopt.v1 import plans_pb2 as pb
-from hetopt.wire import plans as wire
-from hetopt.wire.nodes import encode_node
-from hetopt.wire.options import decode_defaults, decode_goal, decode_learn, decode_options, encode_defaults
 from hetoptd import planning, solver
 from hetoptd.planning.lineup import Lineup
 from hetoptd.prediction.predictor import History

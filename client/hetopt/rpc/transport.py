@@ -10,14 +10,14 @@ from typing import Any, ParamSpec, TypeVar
 
 import grpc
 
-from hetopt.address import Address, TcpAddress, UnixAddress, default_server, parse_addresses
-from hetopt.credentials import read_token
 from hetopt.errors import BadInput, Cancelled, DeadlineExceeded, Denied, HetoptError, LimitExceeded, Unavailable
-from hetopt.failover import RETRY_PAUSE_S as RETRY_PAUSE_S
-from hetopt.failover import Attempt, Failover, any_of
-from hetopt.wire.call import MAX_MESSAGE_BYTES, Call
-from hetopt.wire.daemon import HEALTH_CHECK, SERVING
-from hetopt.wire.errors import TRAILER, decode_error
+from hetopt.rpc.address import Address, TcpAddress, UnixAddress, default_server, parse_addresses
+from hetopt.rpc.credentials import read_token
+from hetopt.rpc.failover import RETRY_PAUSE_S as RETRY_PAUSE_S
+from hetopt.rpc.failover import Attempt, Failover, any_of
+from hetopt.rpc.wire.call import MAX_MESSAGE_BYTES, Call
+from hetopt.rpc.wire.daemon import HEALTH_CHECK, SERVING
+from hetopt.rpc.wire.errors import TRAILER, decode_error
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -137,7 +137,7 @@ class Transport:
     def _metadata(self) -> tuple[tuple[str, str], ...] | None:
         if not self._munge:
             return self._token
-        from hetopt import munge
+        from hetopt.rpc import munge
 
         return (("authorization", f"Munge {munge.encode(self._munge_socket)}"),)
 

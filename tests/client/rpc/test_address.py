@@ -1,7 +1,7 @@
 import pytest
 
 from hetopt import BadInput
-from hetopt.address import parse_address
+from hetopt.rpc.address import parse_address
 
 
 @pytest.mark.parametrize(

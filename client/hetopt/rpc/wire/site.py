@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from hetopt.wire.call import Call
+from hetopt.rpc.wire.call import Call
 
 if TYPE_CHECKING:
     from hetopt.sharing import Sharing

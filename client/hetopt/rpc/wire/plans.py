@@ -13,14 +13,14 @@ from hetopt.records import Node
 from hetopt.request import ALGORITHMS, parse_processors, size_of, whole_number
 from hetopt.request import ProcessorsLike as ProcessorsLike
 from hetopt.results import Answer, Front, Plan, Point
+from hetopt.rpc.wire.call import Call
+from hetopt.rpc.wire.nodes import decode_node
+from hetopt.rpc.wire.nodes import decode_processors as decode_processors
+from hetopt.rpc.wire.nodes import encode_processors as encode_processors
+from hetopt.rpc.wire.options import decode_defaults, encode_defaults, fill_goal, fill_learn, fill_options
+from hetopt.rpc.wire.options import decode_goal as decode_goal
 from hetopt.units import MAX_SIZE
 from hetopt.v1 import plans_pb2 as pb
-from hetopt.wire.call import Call
-from hetopt.wire.nodes import decode_node
-from hetopt.wire.nodes import decode_processors as decode_processors
-from hetopt.wire.nodes import encode_processors as encode_processors
-from hetopt.wire.options import decode_defaults, encode_defaults, fill_goal, fill_learn, fill_options
-from hetopt.wire.options import decode_goal as decode_goal
 
 A = TypeVar("A", bound=Answer)
 NodesLike: TypeAlias = str | Iterable[str]

@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hetopt.credentials import Unauthenticated
 from hetopt.errors import Denied, Unavailable
+from hetopt.rpc.credentials import Unauthenticated
 
 # A credential carries this, so that one made for Slurm or another service is of no use here.
 PAYLOAD = b"hetopt.v1"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hetopt.errors import BadInput
-from hetopt.wire.call import Call
+from hetopt.rpc.wire.call import Call
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -18,8 +18,8 @@ def report(run: Run, *, wait: bool = False, timeout_s: float | None = None) -> C
 
     If that takes half of the timeout, the record comes back as it stands: pending, or awaiting energy.
     """
+    from hetopt.rpc.wire.run_records import plain, reported
     from hetopt.v1 import runs_pb2
-    from hetopt.wire.run_records import plain, reported
 
     request = runs_pb2.ReportRunRequest(run=runs_pb2.Run(**plain(run)), wait=wait)
     return Call("/hetopt.v1.Runs/ReportRun", request, reported, timeout_s)
@@ -39,8 +39,8 @@ def runs(
     app: str, *, run_id: str | None = None, limit: int = 20, wait: bool = False, timeout_s: float | None = None
 ) -> Call[tuple[RunRecord, ...]]:
     """Return the newest runs, or one run with its ranks. With `wait`, return only when they have been learned from."""
+    from hetopt.rpc.wire.run_records import listed
     from hetopt.v1.runs_pb2 import ListRunsRequest
-    from hetopt.wire.run_records import listed
 
     if limit < 1:
         raise BadInput(f"the limit must be 1 or more, not {limit}")
@@ -50,8 +50,8 @@ def runs(
 
 def learning(app: str, *, timeout_s: float | None = None) -> Call[Learning]:
     """Return what has been learned about the application since its profiles were last uploaded."""
+    from hetopt.rpc.wire.run_records import learned
     from hetopt.v1.runs_pb2 import GetLearningRequest
-    from hetopt.wire.run_records import learned
 
     return Call("/hetopt.v1.Runs/GetLearning", GetLearningRequest(app=app), learned, timeout_s)
 
@@ -60,8 +60,8 @@ def set_learning(
     app: str, *, frozen: bool | None = None, independent_ranks: bool | None = None, timeout_s: float | None = None
 ) -> Call[Learning]:
     """Freeze or resume learning, or declare that the ranks never wait for each other. None changes nothing."""
+    from hetopt.rpc.wire.run_records import learned
     from hetopt.v1.runs_pb2 import SetLearningRequest
-    from hetopt.wire.run_records import learned
 
     request = SetLearningRequest(app=app, frozen=frozen, independent_ranks=independent_ranks)
     return Call("/hetopt.v1.Runs/SetLearning", request, learned, timeout_s)
@@ -78,7 +78,7 @@ def drop_moves(app: str, numbers: Iterable[int], *, timeout_s: float | None = No
 
 
 def _decide(method: str, app: str, numbers: Iterable[int], timeout_s: float | None) -> Call[Learning]:
+    from hetopt.rpc.wire.run_records import learned
     from hetopt.v1.runs_pb2 import MovesRequest
-    from hetopt.wire.run_records import learned
 
     return Call(f"/hetopt.v1.Runs/{method}", MovesRequest(app=app, numbers=numbers), learned, timeout_s)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hetopt.errors import BadInput
-from hetopt.sysfs import sysfs
+from hetopt.host.sysfs import sysfs
 
 # The variable that lists each maker's visible GPUs.
 VISIBLE = {"nvidia": "CUDA_VISIBLE_DEVICES", "amd": "ROCR_VISIBLE_DEVICES", "intel": "ZE_AFFINITY_MASK"}

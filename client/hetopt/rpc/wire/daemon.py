@@ -1,8 +1,8 @@
 """The Daemon service, and the health check."""
 
 from hetopt.records import Status
+from hetopt.rpc.wire.call import Call, record_of
 from hetopt.v1 import daemon_pb2 as pb
-from hetopt.wire.call import Call, record_of
 
 HEALTH_CHECK = "/grpc.health.v1.Health/Check"
 # Its reply from a daemon that can serve everything. Spelling it out saves every launch an import.

@@ -6,8 +6,8 @@ from typing import Any
 
 from hetopt.errors import BadInput
 from hetopt.records import Profile, Revision, StoredProfiles
+from hetopt.rpc.wire.call import Call, record_of
 from hetopt.v1 import profiles_pb2 as pb
-from hetopt.wire.call import Call, record_of
 
 
 def put_profiles(

@@ -7,9 +7,10 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from hetopt import AsyncClient, BadInput, Client, DeadlineExceeded, NotFound, Unavailable, transport
-from hetopt.address import parse_addresses
-from hetopt.failover import pauses
+from hetopt import AsyncClient, BadInput, Client, DeadlineExceeded, NotFound, Unavailable
+from hetopt.rpc import transport
+from hetopt.rpc.address import parse_addresses
+from hetopt.rpc.failover import pauses
 from tests.support.daemon import Daemon
 from tests.support.uploads import marked
 

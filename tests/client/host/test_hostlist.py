@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from hetopt import BadInput, LimitExceeded
-from hetopt.hostlist import compress, expand
+from hetopt.host.hostlist import compress, expand
 from tests.support.needs import program
 
 LISTS = {

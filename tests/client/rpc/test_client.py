@@ -21,7 +21,7 @@ from hetopt import (
     Unavailable,
     errors,
 )
-from hetopt.wire.errors import decode_error, encode_error
+from hetopt.rpc.wire.errors import decode_error, encode_error
 from tests.support.commands import PAPER_EXAMPLE
 from tests.support.daemon import Daemon
 from tests.support.uploads import marked

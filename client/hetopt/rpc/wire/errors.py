@@ -5,8 +5,8 @@ from typing import Final
 import grpc
 
 from hetopt import errors
-from hetopt.credentials import Unauthenticated
 from hetopt.errors import HetoptError, Infeasible
+from hetopt.rpc.credentials import Unauthenticated
 from hetopt.v1.errors_pb2 import Error
 
 TRAILER = "hetopt-error-bin"

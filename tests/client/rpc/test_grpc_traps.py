@@ -99,6 +99,6 @@ def test_a_plan_loads_nothing_heavy_but_grpc(daemon):
         import hetopt, sys
         print("grpc" in sys.modules)
         hetopt.Client(sys.argv[1]).plan("paper", 4)
-        print(*{"numpy", "hetoptd", "ctypes", "hetopt.aio", "hetopt.runs"} & set(sys.modules))
+        print(*{"numpy", "hetoptd", "ctypes", "hetopt.rpc.aio", "hetopt.runs"} & set(sys.modules))
     """
     assert python(script, daemon.address) == ["False"]

@@ -4,15 +4,15 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from hetopt import hostlist
 from hetopt.goal import Goal
+from hetopt.host import hostlist
 from hetopt.records import Node
 from hetopt.results import Plan
+from hetopt.rpc.wire import plans
+from hetopt.rpc.wire.call import Call
+from hetopt.rpc.wire.nodes import decode_node
 from hetopt.v1 import launches_pb2 as pb
 from hetopt.v1.plans_pb2 import PlanRequest
-from hetopt.wire import plans
-from hetopt.wire.call import Call
-from hetopt.wire.nodes import decode_node
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The Devices service. Its messages load on first use, which a plan never makes."""
 
 from hetopt.records import DeviceFactor
-from hetopt.wire.call import Call
+from hetopt.rpc.wire.call import Call
 
 
 def devices(app: str, *, timeout_s: float | None = None) -> Call[tuple[DeviceFactor, ...]]:

@@ -11,12 +11,12 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import grpc
 
-from hetopt.failover import Attempt, pauses
-from hetopt.transport import AmongReplicas, Transport, describe, prepare
-from hetopt.wire import daemon, launches, plans, profiles, site
-from hetopt.wire import devices as factors
-from hetopt.wire import runs as reports
-from hetopt.wire.call import Call
+from hetopt.rpc.failover import Attempt, pauses
+from hetopt.rpc.transport import AmongReplicas, Transport, describe, prepare
+from hetopt.rpc.wire import daemon, launches, plans, profiles, site
+from hetopt.rpc.wire import devices as factors
+from hetopt.rpc.wire import runs as reports
+from hetopt.rpc.wire.call import Call
 
 P = ParamSpec("P")
 T = TypeVar("T")
