@@ -34,11 +34,11 @@ from hetopt.host import hostlist
 from hetopt.rpc import munge
 from hetopt.rpc.failover import pauses
 from hetopt.rpc.wire import daemon as daemon_calls
-from hetopt_launch.asking import ask_for_launch
 from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, Assignment
-from hetopt_launch.hook_options import HookOptions
+from hetopt_launch.hooks.daemon_call import ask_for_launch
+from hetopt_launch.hooks.options import HookOptions
 from hetopt_launch.reporting import Destination, Outcome, report
-from hetopt_launch.step import Step
+from hetopt_launch.slurm_env.step import Step
 from tests.support.credentials import certificate, munged
 from tests.support.daemon import Daemon, wait_for
 from tests.support.needs import ROOT

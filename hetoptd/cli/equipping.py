@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from hetopt.errors import BadInput
 from hetopt.recipes import Recipes
 from hetopt_launch.assignment import ON_ERROR
-from hetopt_launch.equipment import Equipment, described
-from hetopt_launch.launch import Launch, node_of
+from hetopt_launch.node.equipment import Equipment, described
+from hetopt_launch.run.launch import Launch, node_of
 from hetoptd.cli.output import warn
 
 if TYPE_CHECKING:
     from hetopt.records import Node
-    from hetopt_launch.binding import Binding
+    from hetopt_launch.node.binding import Binding
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +72,7 @@ def bindings_to_show(launch: Launch, *, is_local: bool) -> dict[int, Binding]:
     """For a dry run. Only a node itself can tell what it was granted."""
     if not (launch.equipment and is_local) or launch.nodes.keys() - {node_of(launch)}:
         return {}
-    from hetopt_launch.binding import bind
-    from hetopt_launch.grant import Grant
+    from hetopt_launch.node.binding import bind
+    from hetopt_launch.node.grant import Grant
 
     return bind(launch.equipment, launch.assignment, range(launch.assignment.rank_count), Grant(node_of(launch)), warn)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hetopt.runs import NodeResult, RankResult
-from hetopt_launch.launch import Launch
+from hetopt_launch.closing_line import Budgets, Totals, closing_line, totals_of
 from hetopt_launch.messages import say
 from hetopt_launch.reporting import Destination
-from hetopt_launch.summary import Budgets, Totals, closing_line, totals_of
+from hetopt_launch.run.launch import Launch
 from hetoptd.cli.output import warn
 from hetoptd.profiles import Profiles
 

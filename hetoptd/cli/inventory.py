@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import yaml
 
-    from hetopt_launch.step import slurm_output
+    from hetopt_launch.slurm_env.step import slurm_output
     from hetoptd.inventory.detecting import from_sinfo, from_this_host
 
     if not args.slurm:

@@ -11,18 +11,18 @@ from pathlib import Path
 from hetopt.errors import BadInput, Unavailable
 from hetopt.printable import printable
 from hetopt.records import Node
-from hetopt_launch.allocation import allocated_tasks
 from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, FALLBACKS, Assignment, count_of
-from hetopt_launch.hosts import default_launcher, warn_of_unused_components
-from hetopt_launch.launch import Launch
-from hetopt_launch.launcher import RANK_COMMAND, Launcher
-from hetopt_launch.local import run_here
+from hetopt_launch.guards.nesting import check_not_one_of_several
+from hetopt_launch.guards.program import check_program, check_script
 from hetopt_launch.messages import AlreadySaid
-from hetopt_launch.nesting import check_not_one_of_several
 from hetopt_launch.placement import allocated_nodes, counts_of, known_nodes, listed_nodes
-from hetopt_launch.program import check_program, check_script
-from hetopt_launch.rendezvous import Rendezvous
 from hetopt_launch.reporting import Destination, client_variables
+from hetopt_launch.run.default_launcher import default_launcher, warn_of_unused_components
+from hetopt_launch.run.launch import Launch
+from hetopt_launch.run.launcher import RANK_COMMAND, Launcher
+from hetopt_launch.run.local import run_here
+from hetopt_launch.run.rendezvous import Rendezvous
+from hetopt_launch.slurm_env.allocation import allocated_tasks
 from hetoptd.cli import equipping, self_tuning
 from hetoptd.cli.answers import warn_about
 from hetoptd.cli.connection import client_options, connect
@@ -171,7 +171,7 @@ def _start(args: argparse.Namespace, launch: Launch, launcher: Launcher | None, 
         if learns_into_file:
             return self_tuning.run_into_file(args.profiles, launch, start, independent_ranks=independent_ranks).status
         return start(launch)
-    from hetopt_launch.summary import budgets_of
+    from hetopt_launch.closing_line import budgets_of
 
     budgets = budgets_of(goal_of(args), launch.assignment.document, None if args.learn else partial(plan_of, args))
     if launch.destination:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from hetopt.errors import BadInput, HetoptError
 from hetopt.learn import Learn, parse_max_shares, parse_settings
 from hetopt.results import Plan
-from hetopt_launch.launch import Launch
 from hetopt_launch.messages import say
+from hetopt_launch.run.launch import Launch
 from hetoptd.cli.connection import connect
 from hetoptd.cli.frame import typed
 from hetoptd.cli.output import warn

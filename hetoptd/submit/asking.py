@@ -9,7 +9,7 @@ from hetopt.errors import Infeasible, LimitExceeded
 from hetopt.goal import GOAL_OPTIONS
 from hetopt.host import hostlist
 from hetopt.options import OPTIONS
-from hetopt_launch.grant import count_of_gpus
+from hetopt_launch.node.grant import count_of_gpus
 from hetoptd.submit import job
 from hetoptd.submit.arguments import Arguments, Option
 from hetoptd.submit.choosing import Candidate, Choice, Shape

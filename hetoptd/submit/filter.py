@@ -16,7 +16,7 @@ from pathlib import Path
 from hetopt.errors import BadInput, Infeasible, Unavailable
 from hetopt.host import hostlist
 from hetopt.options import OPTIONS, Defaults, Options
-from hetopt_launch.hook_options import HookOptions
+from hetopt_launch.hooks.options import HookOptions
 from hetopt_launch.messages import exit_status, say, warn
 from hetoptd.submit import asking, job
 from hetoptd.submit.arguments import Arguments, read_arguments

@@ -7,7 +7,7 @@ from hetopt.goal import Goal
 from hetopt.options import Options
 from hetopt.results import Plan
 from hetopt.units import parse_duration, parse_percentage
-from hetopt_launch.summary import budgets_of
+from hetopt_launch.closing_line import budgets_of
 
 # The most that a heterogeneous job may have.
 MAX_COMPONENTS = 128

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from hetopt.errors import BadInput, NotFound
-from hetopt_launch.allocation import components
 from hetopt_launch.assignment import count_of
+from hetopt_launch.slurm_env.allocation import components
 
 if TYPE_CHECKING:
     from hetopt import Client, Node

@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING
 from hetopt.errors import BadInput, HetoptError
 from hetopt.host.cpus import pinned
 from hetopt_launch.assignment import Assignment, check_rank_count
-from hetopt_launch.launch import Launch, node_of
 from hetopt_launch.messages import exit_status, leave_the_word_to_rank_0
-from hetopt_launch.parcel import PLUGIN_VARIABLE, unpack
 from hetopt_launch.placement import check_counts, host_names
 from hetopt_launch.processes import Children
-from hetopt_launch.rendezvous import LOOPBACK, Rendezvous
+from hetopt_launch.rank_info import Seat, find_seat
 from hetopt_launch.reporting import Outcome, outcome_of, report
-from hetopt_launch.seat import Seat, find_seat
+from hetopt_launch.run.launch import Launch, node_of
+from hetopt_launch.run.packing import PLUGIN_VARIABLE, unpack
+from hetopt_launch.run.rendezvous import LOOPBACK, Rendezvous
 from hetopt_launch.start import search_python_path_last
 from hetopt_launch.workspace import SharedWorkspace
 
 if TYPE_CHECKING:
-    from hetopt_launch.crew import Crew
+    from hetopt_launch.node.rank_group import Crew
 
 
 def main() -> int:
@@ -75,7 +75,7 @@ def _attending(
 ) -> "AbstractContextManager[Crew | None]":
     if not launch.equipment:
         return nullcontext()
-    from hetopt_launch.crew import Crew
+    from hetopt_launch.node.rank_group import Crew
 
     return Crew(launch.equipment, assignment, seat, node, workspace)
 

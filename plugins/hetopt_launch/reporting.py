@@ -17,15 +17,15 @@ from hetopt.errors import BadInput
 from hetopt.result_file import KernelResult, read_result
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.messages import warn
-from hetopt_launch.step import Step, job_has_whole_node
+from hetopt_launch.slurm_env.step import Step, job_has_whole_node
 from hetopt_launch.workspace import Workspace
 
 if TYPE_CHECKING:
     from hetopt import Client
     from hetopt.runs import NodeResult, RankResult
-    from hetopt_launch.binding import Binding
-    from hetopt_launch.metering import Metered
-    from hetopt_launch.summary import Budgets
+    from hetopt_launch.closing_line import Budgets
+    from hetopt_launch.node.binding import Binding
+    from hetopt_launch.node.metering import Metered
 
 
 class Outcome(NamedTuple):
@@ -178,7 +178,7 @@ def _send(
         if record.advice and destination.advises and any(each.rank == first_busy for each in ranks):
             warn(record.advice)
         if metered and record.completes_run and not any(each.failed for each in ranks):
-            from hetopt_launch.summary import Budgets, close_reported_run
+            from hetopt_launch.closing_line import Budgets, close_reported_run
 
             budgets = find_budgets(client) if find_budgets else Budgets(*destination.budgets or ())
             close_reported_run(client, run, record, plan, budgets, metered.note)

@@ -17,7 +17,7 @@ _ASIDE = "HETOPT_PROGRAM_"
 _COMMANDS = {
     "hetopt": "hetoptd.cli.main",
     "hetopt-rank": "hetopt_launch.rank",
-    "hetopt-worker": "hetopt_launch.worker",
+    "hetopt-worker": "hetopt_launch.hooks.torchrun_worker",
     "hetopt-sbatch-filter": "hetoptd.submit.filter",
 }
 

@@ -14,7 +14,7 @@ from hetopt_launch.assignment import Assignment
 from hetopt_launch.messages import AlreadySaid
 
 if TYPE_CHECKING:
-    from hetopt_launch.binding import Binding
+    from hetopt_launch.node.binding import Binding
 
 # A folder that nobody has used for this long was left by a launch that was killed.
 _ABANDONED_AFTER_S = 60
@@ -45,7 +45,7 @@ class Workspace:
         """Those of this node's ranks, if it has equipment."""
         if not self.bindings_file.exists():
             return {}
-        from hetopt_launch.binding import Binding
+        from hetopt_launch.node.binding import Binding
 
         return {int(rank): Binding.from_json(each) for rank, each in json.loads(self.bindings_file.read_text()).items()}
 

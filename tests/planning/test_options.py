@@ -11,7 +11,7 @@ from hetopt import BadInput, Goal, Infeasible, Profile
 from hetopt.options import OPTIONS, Options
 from hetopt.rpc.wire import plans
 from hetopt.v1 import plans_pb2
-from hetopt_launch.hook_options import JOB_OPTIONS
+from hetopt_launch.hooks.options import JOB_OPTIONS
 from tests.support.commands import hetopt, hetopt_json
 from tests.support.needs import ROOT
 

@@ -9,11 +9,11 @@ import pytest
 
 from hetopt import HetoptError, LimitExceeded
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.launch import Launch
-from hetopt_launch.launcher import Launcher
-from hetopt_launch.parcel import pack, unpack
 from hetopt_launch.reporting import Destination
-from hetopt_launch.step import parse_layout, parse_task_counts
+from hetopt_launch.run.launch import Launch
+from hetopt_launch.run.launcher import Launcher
+from hetopt_launch.run.packing import pack, unpack
+from hetopt_launch.slurm_env.step import parse_layout, parse_task_counts
 from hetopt_launch.workspace import SharedWorkspace
 
 

@@ -8,8 +8,8 @@ from itertools import accumulate
 import pytest
 
 from hetopt import BadInput
-from hetopt_launch.program import sole_torchrun
-from hetopt_launch.torchrun import workers_per_task
+from hetopt_launch.guards.program import sole_torchrun
+from hetopt_launch.hooks.torchrun import workers_per_task
 from tests.support.commands import BIN, PAPER_EXAMPLE, hetopt, hetopt_json, stand_in
 from tests.support.daemon import wait_for
 from tests.support.launches import our_lines, profiles_csv, refusal

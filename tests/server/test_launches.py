@@ -10,9 +10,9 @@ import pytest
 from hetopt import BadInput, Infeasible, NotFound
 from hetopt.rpc.transport import Unimplemented
 from hetopt.rpc.wire import launches
-from hetopt_launch.asking import ask_for_launch
-from hetopt_launch.hook_options import HookOptions
-from hetopt_launch.step import Step
+from hetopt_launch.hooks.daemon_call import ask_for_launch
+from hetopt_launch.hooks.options import HookOptions
+from hetopt_launch.slurm_env.step import Step
 from tests.support.daemon import Daemon
 from tests.support.first_release import first_release
 from tests.support.uploads import marked
@@ -24,9 +24,9 @@ INVENTORY = [
 OPTIONS = {"app": "app", "size": "7", "max-slowdown": "5%", "step": "1"}
 RELEASED_HOOK = """
 import json, sys
-from hetopt_launch.hook_options import HookOptions
-from hetopt_launch.step import Step
-from hetopt_launch.step_plan import plan_step
+from hetopt_launch.hooks.options import HookOptions
+from hetopt_launch.slurm_env.step import Step
+from hetopt_launch.hooks.step_plan import plan_step
 print(json.dumps(plan_step(Step.current(4), HookOptions(json.loads(sys.argv[1]), {}, str))[0].document))
 """
 

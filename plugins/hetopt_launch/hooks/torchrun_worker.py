@@ -1,0 +1,54 @@
+"""`hetopt-worker`, which torchrun starts in place of Python under the SPANK plugin. It is not meant to be run by hand.
+
+It sets one worker's variables, and then becomes the Python that torchrun would have started. torchrun.py has the rest.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from hetopt.errors import BadInput
+from hetopt_launch.hooks.torchrun import PYTHON_VARIABLE, WORKERS_VARIABLE
+from hetopt_launch.messages import exit_status
+from hetopt_launch.processes import CannotStart
+from hetopt_launch.rank_info import TORCHRUN
+from hetopt_launch.slurm_env.tasks import command_name
+from hetopt_launch.workspace import Workspace
+
+
+def main() -> int:
+    return exit_status(lambda: _run(sys.argv[1:]))
+
+
+def _run(arguments: list[str]) -> int:
+    env = dict(os.environ)
+    seat = TORCHRUN.seat(env)
+    if seat is None or WORKERS_VARIABLE not in env:
+        raise BadInput("hetopt-worker is run by torchrun; use srun --hetopt-app=NAME --hetopt-size=N torchrun ...")
+    workers = int(env.pop(WORKERS_VARIABLE))
+    workspace = Workspace(Path(env["HETOPT_PLAN_FILE"]).parent)
+    assignment = workspace.load()
+    if (seat.rank_count, seat.local_count) != (assignment.rank_count, workers):
+        raise BadInput(
+            f"torchrun started {seat.rank_count} worker(s), {seat.local_count} of them in this task, but the plan has "
+            f"{assignment.rank_count} and {workers}; give it --nnodes {assignment.rank_count // workers} "
+            f"--nproc-per-node {workers}"
+        )
+    # Not RANK itself: torchrun may number the nodes in another order than Slurm, and a share belongs to its node.
+    # Nor LOCAL_RANK, which is always 0 under --virtual-local-rank.
+    rank = int(env["HETOPT_RANK"]) * workers + seat.rank % workers
+    workspace.result_file(rank).unlink(missing_ok=True)  # From before torchrun restarted its workers.
+
+    del env["PYTHON_EXEC"]
+    if chosen := env.pop(PYTHON_VARIABLE, ""):
+        env["PYTHON_EXEC"] = chosen
+    if not (python := chosen or command_name(os.getppid())):
+        raise BadInput("/proc does not tell which Python runs torchrun; export PYTHON_EXEC before srun")
+    env |= workspace.variables(assignment, rank)
+    if binding := workspace.load_bindings().get(rank):
+        env = binding.environment(env)
+        binding.move(os.getpid())
+    try:
+        os.execvpe(python, [python, *arguments], env)
+    except OSError as error:
+        raise CannotStart(python, error) from None
