@@ -19,11 +19,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hetopt.errors import BadInput
+from hetoptd.files.saving import save_whole
 from hetoptd.prediction.drawing import to_keep
 from hetoptd.prediction.keeping import dump_book, load_book
 from hetoptd.prediction.sketchbook import Sketchbook
 from hetoptd.profiles import format_csv, read_in_full, to_document
-from hetoptd.saving import save_whole
 
 _NO_FILE = ""
 

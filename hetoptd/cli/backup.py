@@ -8,7 +8,7 @@ from hetopt.errors import BadInput
 from hetopt.printable import printable
 from hetoptd.cli.connection import add_connection_options, connect
 from hetoptd.cli.output import add_json_option, print_json
-from hetoptd.saving import save_whole
+from hetoptd.files.saving import save_whole
 
 EXAMPLE = "hetopt backup hetoptd-backup.db"
 

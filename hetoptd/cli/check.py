@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _report(file: str, reading: Reading) -> dict[str, Any]:
-    from hetoptd.profiles.suspects import find_suspects
+    from hetoptd.profiles.reading.doubts.suspects import find_suspects
 
     suspects = [asdict(suspect) for suspect in find_suspects(reading)]
     for suspect in suspects:

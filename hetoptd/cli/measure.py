@@ -16,7 +16,7 @@ from hetoptd.cli.connection import add_connection_options, connect, upload_profi
 from hetoptd.cli.frame import typed
 from hetoptd.cli.measure_stopping import Signals, check_usable
 from hetoptd.cli.output import add_json_option, warn
-from hetoptd.saving import save_whole
+from hetoptd.files.saving import save_whole
 
 if TYPE_CHECKING:
     from hetoptd.cli.measure_progress import ProgressDisplay

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     import yaml
 
     from hetopt.meters.survey import survey, try_meter
-    from hetoptd.profiles.yaml_tree import parse_yaml
+    from hetoptd.files.yaml_tree import parse_yaml
 
     if args.meter is None:
         found = survey(args.root)

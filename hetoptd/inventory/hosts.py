@@ -7,9 +7,9 @@ from hetopt.errors import BadInput, LimitExceeded, NotFound
 from hetopt.host import hostlist
 from hetopt.records import Node
 from hetopt.request import Processors
+from hetoptd.files.text import FilePath
+from hetoptd.files.yaml_files import load_model
 from hetoptd.inventory.schema import InventoryFile, NodeGroup
-from hetoptd.profiles.documents import load_model
-from hetoptd.profiles.text import FilePath
 
 
 class Inventory:

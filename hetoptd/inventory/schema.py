@@ -9,7 +9,7 @@ from hetopt.controls.kinds import check_device
 from hetopt.host import hostlist
 from hetopt.records import Slot
 from hetopt.request import Processors, parse_processors
-from hetoptd.fields import Cpus, GpuName, MeterDescription, Section, Watts
+from hetoptd.files.fields import Cpus, GpuName, MeterDescription, Section, Watts
 
 MAX_SLOTS = 1024
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from hetopt.recipes import Recipe, Recipes
 from hetopt.records import Slot
+from hetoptd.files.yaml_files import load_model
 from hetoptd.measure.conditions import idle_series
 from hetoptd.measure.journal import idle_powers
 from hetoptd.measure.spec import JobSpec
-from hetoptd.profiles.documents import load_model
 
 
 def read_recipes(path: Path, journal: Path | None = None) -> Recipes:

@@ -14,9 +14,9 @@ from hetopt.host.cpus import MAX_CPU as MAX_CPU
 from hetopt.host.gpus import VISIBLE
 from hetopt.meters.kinds import on_gpu
 from hetopt.units import parse_duration, parse_percentage, parse_power, parse_size
-from hetoptd.fields import Cpus, GpuName, MeterDescription, text_of
+from hetoptd.files.fields import Cpus, GpuName, MeterDescription, text_of
+from hetoptd.files.yaml_files import load_model
 from hetoptd.profiles import check_name, check_setting
-from hetoptd.profiles.documents import load_model
 
 MAX_POINTS = 100_000
 MAX_PROCESSORS = 128

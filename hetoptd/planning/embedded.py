@@ -9,11 +9,11 @@ from hetopt.options import Options, PowersLike
 from hetopt.records import Node
 from hetopt.request import ProcessorsLike, parse_processors, size_of, whole_number
 from hetopt.results import Front, Plan
+from hetoptd.files.text import FilePath
 from hetoptd.planning import answers, solving
 from hetoptd.planning.nodes import checked, processors_of, read_nodes, with_static_power
 from hetoptd.planning.problem import Problem, check_options
 from hetoptd.planning.sources import ProfilesLike, profiles_from
-from hetoptd.profiles.text import FilePath
 from hetoptd.solver import Limits
 
 NodesLike: TypeAlias = str | Iterable[str] | Iterable[Node]

@@ -12,8 +12,8 @@ from hetopt.host import hostlist
 from hetopt.options import Options
 from hetopt.records import Node
 from hetopt.request import MAX_PROCESSORS, Processors, Request, parse_processors, real_number, runs_of
+from hetoptd.files.text import FilePath
 from hetoptd.planning.problem import Problem
-from hetoptd.profiles.text import FilePath
 from hetoptd.solver import NodeGroup, Rules
 
 _KIND = attrgetter("processors", "static_power_w")

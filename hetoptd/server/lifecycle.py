@@ -14,12 +14,12 @@ from operator import attrgetter
 import grpc
 
 from hetopt.errors import BadInput, HetoptError, Unavailable
+from hetoptd.files.locks import exclusively
 from hetoptd.server import listeners
 from hetoptd.server.access import anonymous_caller
 from hetoptd.server.core import Core
 from hetoptd.server.database_config import read_password
 from hetoptd.server.heap import collect_less, release_free_memory
-from hetoptd.server.locks import exclusively
 from hetoptd.server.logs import log, set_level, start_logging
 from hetoptd.server.metrics import Metrics
 from hetoptd.server.readings import readings

@@ -13,9 +13,9 @@ import grpc
 
 from hetopt.errors import BadInput
 from hetopt.rpc.address import TcpAddress, UnixAddress, parse_address
+from hetoptd.files.locks import exclusively
 from hetoptd.server.access import group_id
 from hetoptd.server.config import MIB, Listener
-from hetoptd.server.locks import exclusively
 from hetoptd.server.settings import Settings
 
 # Every node of a large job asks at the same moment. Calls past this many are refused at once.

@@ -13,7 +13,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["hetopt", "hetoptd"]):
-    import hetoptd.profiles.yaml_tree  # noqa: F401  (otherwise imported later, and not instrumented)
+    import hetoptd.files.yaml_tree  # noqa: F401  (otherwise imported later, and not instrumented)
     from tests.fuzz.targets import TARGETS
 
 

@@ -10,8 +10,9 @@ from unittest.mock import patch
 from hetopt import units
 from hetopt.errors import BadInput
 from hetopt.host import hostlist
-from hetoptd.profiles import Profile, delimited, format_csv, read_in_full, read_measurements, read_profiles
-from hetoptd.profiles.suspects import find_suspects
+from hetoptd.profiles import Profile, format_csv, read_in_full, read_measurements, read_profiles
+from hetoptd.profiles.reading.doubts.suspects import find_suspects
+from hetoptd.profiles.reading.formats import delimited
 
 MAX_MESSAGE = 2000
 NAMES = ("p.csv", "p.json", "p.yaml", "p.txt")

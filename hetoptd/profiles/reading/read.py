@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from hetoptd.profiles.averaging import Grouping, average, group
 from hetoptd.profiles.model import Profile
 from hetoptd.profiles.names import lookalikes, quoted
-from hetoptd.profiles.rows import Rows
-from hetoptd.profiles.selection import Columns, Selection, Where
-from hetoptd.profiles.sheet import Remarks
-from hetoptd.profiles.sources import Reader, Source
-from hetoptd.profiles.suspects import KINDS, summarise_suspects
+from hetoptd.profiles.reading.averaging import Grouping, average, group
+from hetoptd.profiles.reading.doubts.suspects import KINDS, summarise_suspects
+from hetoptd.profiles.reading.rows import Rows
+from hetoptd.profiles.reading.selection import Columns, Selection, Where
+from hetoptd.profiles.reading.sheet import Remarks
+from hetoptd.profiles.reading.sources import Reader, Source
 
 _MAX_WARNINGS = 6
 _MAX_LOOKALIKES = 5

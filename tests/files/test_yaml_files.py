@@ -3,7 +3,7 @@
 import pytest
 from pydantic import BaseModel, ConfigDict, Field
 
-from hetoptd.profiles.documents import load_model, load_yaml
+from hetoptd.files.yaml_files import load_model, load_yaml
 
 
 class Kernel(BaseModel):

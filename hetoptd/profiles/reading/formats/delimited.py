@@ -4,12 +4,12 @@ import csv
 from collections.abc import Iterator, Sequence
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import is_number
-from hetoptd.profiles.header import TEXT_FIELDS
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.regular import split_regular
-from hetoptd.profiles.sheet import Remarks, Sheet
-from hetoptd.profiles.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line, units_in
+from hetoptd.profiles.reading.cells import is_number
+from hetoptd.profiles.reading.formats.regular import split_regular
+from hetoptd.profiles.reading.formats.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line, units_in
+from hetoptd.profiles.reading.header import TEXT_FIELDS
+from hetoptd.profiles.reading.sheet import Remarks, Sheet
 
 _NEVER_LEFT_OFF = ("processor", "size", "time", "energy")
 

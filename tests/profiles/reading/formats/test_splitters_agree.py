@@ -7,7 +7,8 @@ from decimal import Decimal
 import pytest
 
 from hetopt.errors import BadInput
-from hetoptd.profiles import delimited, format_csv, read_profiles, regular
+from hetoptd.profiles import format_csv, read_profiles
+from hetoptd.profiles.reading.formats import delimited, regular
 
 TABLES = [
     "processor,size,time_s,energy_j,setting\ncpu,1,0.5,2,a\ncpu,20,1.25,3e2,\ngpu,1,2,3,b\n",

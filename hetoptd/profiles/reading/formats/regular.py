@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hetoptd.profiles.header import SPREADS, TEXT_FIELDS, Column
-from hetoptd.profiles.sheet import Cells, Labels, Sheet, new_numbering
-from hetoptd.profiles.sniffing import Shape, is_blank, is_comment, split_line
+from hetoptd.profiles.reading.formats.sniffing import Shape, is_blank, is_comment, split_line
+from hetoptd.profiles.reading.header import SPREADS, TEXT_FIELDS, Column
+from hetoptd.profiles.reading.sheet import Cells, Labels, Sheet, new_numbering
 
 # From here on, a quicker parser of long numbers repays its import.
 _MANY_ROWS = 100_000

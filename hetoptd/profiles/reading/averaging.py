@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from hetoptd.profiles.model import MAX_REPETITIONS, MAX_VALUE, Floats, Ints, Profile, rank_settings
-from hetoptd.profiles.rows import Rows
+from hetoptd.profiles.reading.rows import Rows
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,19 @@ import re
 
 import numpy as np
 
-from hetoptd.profiles.averaging import group
-from hetoptd.profiles.cells import is_missing, is_number
-from hetoptd.profiles.layout import Layout
-from hetoptd.profiles.rows import Rows
-from hetoptd.profiles.sheet import Labels, Sheet
-from hetoptd.profiles.unused import LIKE_A_COUNTER, LIKE_A_NOTE, LIKE_A_SETTING, LIKE_HARDWARE, heading_of, words_at
+from hetoptd.profiles.reading.averaging import group
+from hetoptd.profiles.reading.cells import is_missing, is_number
+from hetoptd.profiles.reading.doubts.unused_columns import (
+    LIKE_A_COUNTER,
+    LIKE_A_NOTE,
+    LIKE_A_SETTING,
+    LIKE_HARDWARE,
+    heading_of,
+    words_at,
+)
+from hetoptd.profiles.reading.layout import Layout
+from hetoptd.profiles.reading.rows import Rows
+from hetoptd.profiles.reading.sheet import Labels, Sheet
 
 _FEW_VALUES = 16
 

@@ -1,7 +1,7 @@
 import pytest
 
 from hetoptd.profiles import read_in_full
-from hetoptd.profiles.suspects import find_suspects
+from hetoptd.profiles.reading.doubts.suspects import find_suspects
 from tests.support.needs import ROOT, measured_data
 
 HEADER = "processor,size,time_s,energy_j,time_ci_s\n"

@@ -12,10 +12,10 @@ import numpy as np
 
 from hetopt.errors import BadInput
 from hetopt.units import parse_size
-from hetoptd.profiles.cells import parse_text
-from hetoptd.profiles.header import TEXT_FIELDS, USUAL_HEADINGS, Column, recognise, recognise_all, squeezed
 from hetoptd.profiles.names import listed, look_of, quoted
-from hetoptd.profiles.sheet import HEADER, Remarks, Sheet
+from hetoptd.profiles.reading.cells import parse_text
+from hetoptd.profiles.reading.header import TEXT_FIELDS, USUAL_HEADINGS, Column, recognise, recognise_all, squeezed
+from hetoptd.profiles.reading.sheet import HEADER, Remarks, Sheet
 
 Columns: TypeAlias = str | Mapping[str, str | None] | Sequence[str]
 Where: TypeAlias = str | Mapping[str, object] | Sequence[str]

@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import is_amount, is_missing, is_number
-from hetoptd.profiles.header import TEXT_FIELDS, UNITS, Column, is_unit, recognise, recognise_all
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.selection import Selection
-from hetoptd.profiles.sheet import HEADER, Cells, Remarks, Sheet
+from hetoptd.profiles.reading.cells import is_amount, is_missing, is_number
+from hetoptd.profiles.reading.header import TEXT_FIELDS, UNITS, Column, is_unit, recognise, recognise_all
+from hetoptd.profiles.reading.selection import Selection
+from hetoptd.profiles.reading.sheet import HEADER, Cells, Remarks, Sheet
 
 # Of separators that fit a line equally well the first wins: "1 0,5 2,5" has spaces and decimal commas.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}

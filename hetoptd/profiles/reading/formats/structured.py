@@ -7,15 +7,15 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput, LimitExceeded
-from hetoptd.profiles.cells import is_number
-from hetoptd.profiles.header import recognise
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.nesting import SHAPE, TOO_DEEP, Keys, Misplaced, Points, Walk
-from hetoptd.profiles.selection import Selection
-from hetoptd.profiles.sheet import HEADER, Sheet
+from hetoptd.profiles.reading.cells import is_number
+from hetoptd.profiles.reading.formats.nesting import SHAPE, TOO_DEEP, Keys, Misplaced, Points, Walk
+from hetoptd.profiles.reading.header import recognise
+from hetoptd.profiles.reading.selection import Selection
+from hetoptd.profiles.reading.sheet import HEADER, Sheet
 
 if TYPE_CHECKING:
-    from hetoptd.profiles.yaml_tree import Tree
+    from hetoptd.files.yaml_tree import Tree
 
 MAX_YAML_CHARACTERS = 64 << 20
 MAX_KEYS = 1000
@@ -38,7 +38,7 @@ def split_document(text: str, source: str, selection: Selection, *, is_json: boo
 
 
 def _tree(text: str, source: str) -> "Tree":
-    from hetoptd.profiles.yaml_tree import parse_yaml
+    from hetoptd.files.yaml_tree import parse_yaml
 
     if len(text) > MAX_YAML_CHARACTERS:
         raise LimitExceeded(f"{source}: YAML is limited to {MAX_YAML_CHARACTERS >> 20} MiB; use CSV")

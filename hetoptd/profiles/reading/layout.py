@@ -7,8 +7,9 @@ from itertools import islice
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import is_amount, is_missing, is_number, parse_numbers
-from hetoptd.profiles.header import (
+from hetoptd.profiles.names import quoted
+from hetoptd.profiles.reading.cells import is_amount, is_missing, is_number, parse_numbers
+from hetoptd.profiles.reading.header import (
     NO_UNIT,
     TEXT_FIELDS,
     UNITS,
@@ -17,10 +18,9 @@ from hetoptd.profiles.header import (
     read_as,
     recognise,
 )
-from hetoptd.profiles.names import quoted
-from hetoptd.profiles.selection import PLACEHOLDER, Selection, positions_of
-from hetoptd.profiles.sheet import HEADER, Labels, Remarks, Sheet, as_text
-from hetoptd.profiles.stated_units import Quantity, apply_stated_units
+from hetoptd.profiles.reading.selection import PLACEHOLDER, Selection, positions_of
+from hetoptd.profiles.reading.sheet import HEADER, Labels, Remarks, Sheet, as_text
+from hetoptd.profiles.reading.stated_units import Quantity, apply_stated_units
 
 _CELLS_LOOKED_AT = 1000
 

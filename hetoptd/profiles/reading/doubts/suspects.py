@@ -13,7 +13,7 @@ import numpy as np
 from hetoptd.profiles.model import Floats, Ints, Profile
 
 if TYPE_CHECKING:
-    from hetoptd.profiles.reading import Reading
+    from hetoptd.profiles.reading.read import Reading
 
 # Real profiles have steps and dips of two or three times, and those are what planning exploits.
 SPIKE_RATIO = 5.0

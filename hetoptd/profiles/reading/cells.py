@@ -9,9 +9,9 @@ import numpy as np
 
 from hetopt.errors import BadInput
 from hetopt.units import parse_duration
-from hetoptd.profiles.header import SPREADS, Column, factor_of
 from hetoptd.profiles.model import RANGES, Floats
 from hetoptd.profiles.names import quoted
+from hetoptd.profiles.reading.header import SPREADS, Column, factor_of
 
 _SPACES = "'\u2019 \xa0\u2009\u202f_"
 _MISSING = ("", "-", "na", "n/a", "#n/a", "null", "none")

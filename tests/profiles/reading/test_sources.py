@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from hetopt.errors import BadInput, LimitExceeded
+from hetoptd.files.text import read_open_file
 from hetoptd.profiles import read_in_full, read_profiles
-from hetoptd.profiles.text import read_open_file
 
 CSV = "device,size,time_ms,energy_j\ncpu,1,300,0.1\ncpu,1000,1.234,2\ngpü,2,0.7,3\n"
 EXPECTED = [("cpu", 1, 0.3, 0.1, ""), ("cpu", 1000, 0.001234, 2, ""), ("gpü", 2, 0.0007, 3, "")]

@@ -6,8 +6,8 @@ import numpy as np
 
 from hetopt.errors import BadInput
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.selection import Selection
-from hetoptd.profiles.sheet import HEADER, Cells, Sheet
+from hetoptd.profiles.reading.selection import Selection
+from hetoptd.profiles.reading.sheet import HEADER, Cells, Sheet
 
 SOURCE = "the DataFrame"
 

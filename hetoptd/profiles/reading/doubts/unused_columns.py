@@ -6,13 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import has_failed, is_amount, is_missing, is_number
-from hetoptd.profiles.header import Column, is_unit, option_for, read_as, recognise, squeezed, with_unit, words_of
-from hetoptd.profiles.layout import Layout
 from hetoptd.profiles.names import listed, quoted
-from hetoptd.profiles.rows import Rows
-from hetoptd.profiles.selection import SKIP
-from hetoptd.profiles.sheet import HEADER, Sheet, as_text
+from hetoptd.profiles.reading.cells import has_failed, is_amount, is_missing, is_number
+from hetoptd.profiles.reading.header import (
+    Column,
+    is_unit,
+    option_for,
+    read_as,
+    recognise,
+    squeezed,
+    with_unit,
+    words_of,
+)
+from hetoptd.profiles.reading.layout import Layout
+from hetoptd.profiles.reading.rows import Rows
+from hetoptd.profiles.reading.selection import SKIP
+from hetoptd.profiles.reading.sheet import HEADER, Sheet, as_text
 
 # These are searched in a heading's words, in lower case and joined by spaces.
 _LIKE_ENERGY = re.compile(r"[eé]nerg|joule|watt|power|pwr|rapl|\b([kmuµ]?j|[km]?wh)\b|. [kmuµ]?w$")

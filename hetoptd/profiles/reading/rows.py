@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import BadCell, decimal_mark, has_failed, parse_flag, parse_numbers, parse_text
-from hetoptd.profiles.header import Column, with_unit
-from hetoptd.profiles.layout import Layout
 from hetoptd.profiles.model import RANGES, Floats, Ints
 from hetoptd.profiles.names import check_name, check_setting, quoted
-from hetoptd.profiles.sheet import HEADER, Cells, Labels, Remarks, Sheet, as_list, taken
+from hetoptd.profiles.reading.cells import BadCell, decimal_mark, has_failed, parse_flag, parse_numbers, parse_text
+from hetoptd.profiles.reading.header import Column, with_unit
+from hetoptd.profiles.reading.layout import Layout
+from hetoptd.profiles.reading.sheet import HEADER, Cells, Labels, Remarks, Sheet, as_list, taken
+from hetoptd.profiles.reading.stated_units import Quantity
 from hetoptd.profiles.spreadsheet import unguarded
-from hetoptd.profiles.stated_units import Quantity
 
 _SUMMARIES = ("total", "grand total", "subtotal", "sum", "average", "mean", "summe", "gesamt", "totaal", "totale")
 

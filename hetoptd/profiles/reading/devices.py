@@ -4,11 +4,11 @@ import re
 
 from hetopt.errors import BadInput
 from hetopt.runs import MAX_SLOT
-from hetoptd.profiles.cells import is_missing, parse_text
-from hetoptd.profiles.layout import Layout
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.selection import positions_of
-from hetoptd.profiles.sheet import HEADER, Sheet
+from hetoptd.profiles.reading.cells import is_missing, parse_text
+from hetoptd.profiles.reading.layout import Layout
+from hetoptd.profiles.reading.selection import positions_of
+from hetoptd.profiles.reading.sheet import HEADER, Sheet
 
 
 def devices_of(sheet: Sheet, layout: Layout) -> list[tuple[str, int | None]]:

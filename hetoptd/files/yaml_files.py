@@ -7,9 +7,9 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hetopt.errors import BadInput
+from hetoptd.files.text import FilePath, read_text
+from hetoptd.files.yaml_tree import Tree, parse_yaml
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.text import FilePath, read_text
-from hetoptd.profiles.yaml_tree import Tree, parse_yaml
 
 if TYPE_CHECKING:
     from pydantic import BaseModel, ValidationError

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, TypeAlias
 
-from hetoptd.profiles.cells import is_number
 from hetoptd.profiles.names import quoted
-from hetoptd.profiles.selection import Selection
+from hetoptd.profiles.reading.cells import is_number
+from hetoptd.profiles.reading.selection import Selection
 
 Keys: TypeAlias = tuple[str | int, ...]
 Point: TypeAlias = dict[str, Any]

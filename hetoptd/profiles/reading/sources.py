@@ -9,18 +9,19 @@ from typing import IO, Any, Protocol, TypeAlias, cast
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles import telling, unused
-from hetoptd.profiles.data_frames import is_data_frame, split_data_frame
-from hetoptd.profiles.delimited import split_table
-from hetoptd.profiles.devices import devices_of
-from hetoptd.profiles.layout import layout_of
+from hetoptd.files.text import FilePath, Text, read_open_file, read_text
 from hetoptd.profiles.names import listed, quoted
-from hetoptd.profiles.rows import Rows, failed_rows, joined, refuse_partial_energies, understand
-from hetoptd.profiles.selection import NoRows, Selection
-from hetoptd.profiles.sheet import HEADER, Remarks, Sheet
-from hetoptd.profiles.sniffing import find_shape
-from hetoptd.profiles.structured import split_document
-from hetoptd.profiles.text import FilePath, Text, read_open_file, read_text
+from hetoptd.profiles.reading.devices import devices_of
+from hetoptd.profiles.reading.doubts import mixed_rows as telling
+from hetoptd.profiles.reading.doubts import unused_columns as unused
+from hetoptd.profiles.reading.formats.data_frames import is_data_frame, split_data_frame
+from hetoptd.profiles.reading.formats.delimited import split_table
+from hetoptd.profiles.reading.formats.sniffing import find_shape
+from hetoptd.profiles.reading.formats.structured import split_document
+from hetoptd.profiles.reading.layout import layout_of
+from hetoptd.profiles.reading.rows import Rows, failed_rows, joined, refuse_partial_energies, understand
+from hetoptd.profiles.reading.selection import NoRows, Selection
+from hetoptd.profiles.reading.sheet import HEADER, Remarks, Sheet
 
 _FORMATS = {
     ".json": "JSON", ".jsonl": "JSON", ".ndjson": "JSON", ".yaml": "YAML", ".yml": "YAML",

@@ -3,8 +3,8 @@
 import pytest
 
 from hetopt.errors import BadInput, LimitExceeded
+from hetoptd.files.text import read_text
 from hetoptd.profiles import read_profiles
-from hetoptd.profiles.text import read_text
 
 HEADER = "processor,size,time_s,energy_j\n"
 GOOD = "cpu,1,0.5,2\n"

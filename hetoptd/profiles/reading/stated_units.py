@@ -4,10 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.cells import is_missing
-from hetoptd.profiles.header import NO_UNIT, SPREADS, UNITS, Column, is_unit, recognise, squeezed, with_unit, words_of
 from hetoptd.profiles.names import listed, quoted
-from hetoptd.profiles.sheet import HEADER, Labels, Sheet
+from hetoptd.profiles.reading.cells import is_missing
+from hetoptd.profiles.reading.header import (
+    NO_UNIT,
+    SPREADS,
+    UNITS,
+    Column,
+    is_unit,
+    recognise,
+    squeezed,
+    with_unit,
+    words_of,
+)
+from hetoptd.profiles.reading.sheet import HEADER, Labels, Sheet
 
 _UNIT_WORDS = ("unit", "units", "uom")
 
