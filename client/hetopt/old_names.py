@@ -63,9 +63,13 @@ MOVED_MODULES = {
     "hetopt_launch.task_prolog": "hetopt_launch.hooks.task_prolog",
     "hetopt_launch.torchrun": "hetopt_launch.hooks.torchrun",
     "hetopt_launch.worker": "hetopt_launch.hooks.torchrun_worker",
+    "hetoptd.balance.files": "hetoptd.tuning.learning_file",
     "hetoptd.cli.saving": "hetoptd.files.saving",
     "hetoptd.fields": "hetoptd.files.fields",
     "hetoptd.measure.templates": "hetopt.host.templates",
+    "hetoptd.planning.exploring": "hetoptd.tuning.explorer",
+    "hetoptd.planning.launching": "hetoptd.tuning.launch_plan",
+    "hetoptd.planning.trials": "hetoptd.tuning.trials",
     "hetoptd.profiles.averaging": "hetoptd.profiles.reading.averaging",
     "hetoptd.profiles.cells": "hetoptd.profiles.reading.cells",
     "hetoptd.profiles.data_frames": "hetoptd.profiles.reading.formats.data_frames",
@@ -91,6 +95,14 @@ MOVED_MODULES = {
     "hetoptd.saving": "hetoptd.files.saving",
     "hetoptd.server.inventory": "hetoptd.inventory",
     "hetoptd.server.locks": "hetoptd.files.locks",
+    "hetoptd.solver.hepopta": "hetoptd.solver.methods.hepopta",
+    "hetoptd.solver.interpolated": "hetoptd.solver.methods.interpolated",
+    "hetoptd.solver.intervals": "hetoptd.solver.methods.intervals",
+    "hetoptd.solver.knapsack": "hetoptd.solver.methods.knapsack",
+    "hetoptd.solver.listed": "hetoptd.solver.methods.listed",
+    "hetoptd.solver.query": "hetoptd.solver.methods.query",
+    "hetoptd.solver.searched": "hetoptd.solver.methods.searched",
+    "hetoptd.solver.table": "hetoptd.solver.methods.table",
 }
 
 # By the old name of their module.

@@ -15,19 +15,19 @@ from hetopt.request import ProcessorsLike, names_of, parse_processors, real_numb
 from hetopt.results import Plan
 from hetoptd.balance.applying import Applier, ControlsLike
 from hetoptd.balance.calm import STEPS_AT_ONCE, Calm
-from hetoptd.balance.files import LearningFile
 from hetoptd.balance.moving import MoveCost
 from hetoptd.balance.observed import checked_figures, checked_shares, per_rank
 from hetoptd.balance.settled import Settled
-from hetoptd.planning.exploring import Explorer, check_request
 from hetoptd.planning.problem import Problem
 from hetoptd.planning.sources import ProfilesLike, profiles_from
-from hetoptd.planning.trials import may_try_within, trial_on
 from hetoptd.prediction.drawing import to_keep
 from hetoptd.prediction.keeping import dump_book, load_book
 from hetoptd.prediction.sketchbook import Sightings, Sketchbook
 from hetoptd.profiles import Profile
 from hetoptd.profiles.model import Floats, Ints
+from hetoptd.tuning.explorer import Explorer, check_request
+from hetoptd.tuning.learning_file import LearningFile
+from hetoptd.tuning.trials import may_try_within, trial_on
 
 if TYPE_CHECKING:
     from hetopt.rpc.client import Client

@@ -12,9 +12,9 @@ import numpy as np
 from hetopt.errors import LimitExceeded
 from hetopt.results import Plan
 from hetoptd.balance.moving import MoveCost
-from hetoptd.planning.exploring import Explorer
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver import Limits
+from hetoptd.tuning.explorer import Explorer
 
 _WORTH_SOLVING = 0.01
 _STEPS_AFTER_A_MOVE, _MOST_STEPS_UNSOLVED = 4, 64

@@ -58,9 +58,9 @@ def plan_of(args: argparse.Namespace) -> Plan:
             limits = {"max_shares": args.max_share, "settings": args.settings}
             plan = client.learning_plan(args.app, args.size, goal_of(args), **limits, **keywords_of(args))
     else:
-        from hetoptd.balance.files import LearningFile
-        from hetoptd.planning.launching import learning_plan
         from hetoptd.solver import Limits
+        from hetoptd.tuning.launch_plan import learning_plan
+        from hetoptd.tuning.learning_file import LearningFile
 
         file, learn = LearningFile(args.profiles, warn), Learn.of(args.max_share, args.settings)
         if not (args.dry_run or args.no_report):
@@ -90,9 +90,9 @@ def run_into_file(path: str, launch: Launch, start: Callable[[Launch], int], *, 
 def _teach(path: str, gathered: "Gathered", launch: Launch, independent_ranks: bool) -> str | None:
     """Return why the run teaches nothing, if the user could change that."""
     from hetopt.runs import Run
-    from hetoptd.balance.files import LearningFile
     from hetoptd.learning.learner import Lesson
     from hetoptd.learning.sketching import sketch
+    from hetoptd.tuning.learning_file import LearningFile
 
     ranks = gathered.ranks
     if any(rank.wall_time_s is None for rank in ranks):

@@ -7,7 +7,6 @@ from hetopt.goal import Goal
 from hetopt.learn import MAX_SETTINGS, Learn
 from hetopt.results import Plan
 from hetoptd.planning import Problem
-from hetoptd.planning.launching import learning_plan
 from hetoptd.prediction.keeping import load_book
 from hetoptd.profiles import check_name, check_setting
 from hetoptd.server.access import Caller
@@ -16,6 +15,7 @@ from hetoptd.server.core import Core
 from hetoptd.server.histories import Known
 from hetoptd.server.owners import check_may
 from hetoptd.solver import Limits
+from hetoptd.tuning.launch_plan import learning_plan
 
 # An application's sketchbook is read and written whole for every run.
 MAX_SKETCHED = 256

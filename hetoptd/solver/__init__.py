@@ -22,9 +22,9 @@ kernel/       the hot loops, in C
 
 from hetoptd.solver.choice import NodeGroup, Rules
 from hetoptd.solver.limits import Limits
+from hetoptd.solver.methods.table import Table, build_table, table_bytes
 from hetoptd.solver.planner import front, plan
 from hetoptd.solver.platform import Platform, platform_of
-from hetoptd.solver.table import Table, build_table, table_bytes
 
 __all__ = [
     "Limits",

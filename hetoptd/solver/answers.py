@@ -6,7 +6,7 @@ from operator import mul
 from typing import Any, TypeAlias, TypeVar
 
 from hetopt.request import Request
-from hetoptd.solver.interpolated import Split
+from hetoptd.solver.methods.interpolated import Split
 from hetoptd.solver.platform import Platform
 from hetoptd.solver.pool import Distribution, Pool
 from hetoptd.solver.segments import Segments

@@ -19,16 +19,16 @@ from hetoptd.solver.answers import answer_fields, point_fields
 from hetoptd.solver.choice import Rules
 from hetoptd.solver.choice.chooser import Chooser
 from hetoptd.solver.goals import Frontier, Unreachable, budgets, spread, unmet
-from hetoptd.solver.interpolated import InterpolatedFront
-from hetoptd.solver.knapsack import Knapsack
 from hetoptd.solver.limits import NO_DEADLINE, Limits, refusal
-from hetoptd.solver.listed import ListedFront
+from hetoptd.solver.methods.interpolated import InterpolatedFront
+from hetoptd.solver.methods.knapsack import Knapsack
+from hetoptd.solver.methods.listed import ListedFront
+from hetoptd.solver.methods.searched import SearchedFront, check_front_size
+from hetoptd.solver.methods.table import Table, estimated_bytes, fold_all
 from hetoptd.solver.platform import Platform, platform_of
 from hetoptd.solver.pool import Distribution, Pool
 from hetoptd.solver.reach import inexact, neighbours, too_large
-from hetoptd.solver.searched import SearchedFront, check_front_size
 from hetoptd.solver.segments import Segments, segments_of
-from hetoptd.solver.table import Table, estimated_bytes, fold_all
 
 T = TypeVar("T")
 
@@ -213,7 +213,7 @@ def _front_of(pool: Pool | Segments, size: int, request: Request, limits: Limits
     if isinstance(pool, Segments):
         return InterpolatedFront(pool, size, request.static_power_w, limits)
     if request.algorithm == "hepopta":
-        from hetoptd.solver.hepopta import htpopta
+        from hetoptd.solver.methods.hepopta import htpopta
 
         return htpopta(pool, size, request.static_power_w, limits)
     if table is not None:

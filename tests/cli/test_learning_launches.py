@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from hetopt import RankResult, Run
-from hetoptd.balance import files
 from hetoptd.learning.learner import Lesson
 from hetoptd.learning.sketching import sketch
 from hetoptd.profiles import read_profiles
+from hetoptd.tuning import learning_file as files
 from tests.support.commands import hetopt
 from tests.support.daemon import Daemon
 

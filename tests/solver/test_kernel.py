@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hetoptd.solver import _kernel
-from hetoptd.solver.interpolated import LOAD
+from hetoptd.solver.methods.interpolated import LOAD
+from hetoptd.solver.methods.table import FALL
 from hetoptd.solver.segments import SEGMENT
-from hetoptd.solver.table import FALL
 
 POOL = {"starts": [0, 2], "counts": [2], "sizes": [2, 3], "times": [1.0, 1.0], "energies": [2.0, 6.0]}
 

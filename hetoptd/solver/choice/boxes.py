@@ -8,8 +8,8 @@ from hetoptd.solver.choice.ranges import Range
 from hetoptd.solver.choice.relaxation import Relaxation, Relaxed
 from hetoptd.solver.choice.team import Quotas
 from hetoptd.solver.goals import score
+from hetoptd.solver.methods.query import Query
 from hetoptd.solver.pool import TOLERANCE
-from hetoptd.solver.query import Query
 
 
 @dataclass(frozen=True, eq=False)

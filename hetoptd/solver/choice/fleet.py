@@ -14,7 +14,7 @@ from hetoptd.profiles import Profiles
 from hetoptd.profiles.model import Ints
 from hetoptd.solver.choice.pieces import Pieces
 from hetoptd.solver.choice.ranges import Range
-from hetoptd.solver.interpolated import surcharge_j
+from hetoptd.solver.methods.interpolated import surcharge_j
 from hetoptd.solver.pool import TOLERANCE
 from hetoptd.solver.segments import Segments
 

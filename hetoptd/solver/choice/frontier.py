@@ -8,10 +8,10 @@ from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.relaxation import Relaxation
 from hetoptd.solver.choice.search import Search
-from hetoptd.solver.interpolated import FASTER, InterpolatedFront
 from hetoptd.solver.limits import Limits
+from hetoptd.solver.methods.interpolated import FASTER, InterpolatedFront
+from hetoptd.solver.methods.query import Query
 from hetoptd.solver.pool import TOLERANCE, Distribution
-from hetoptd.solver.query import Query
 
 
 class ChosenFront(InterpolatedFront):

@@ -11,7 +11,7 @@ from hetoptd.solver.choice.capping import Capping, Trial
 from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.team import Aim, Team, team_of
-from hetoptd.solver.interpolated import Split
+from hetoptd.solver.methods.interpolated import Split
 from hetoptd.solver.pool import TOLERANCE
 
 

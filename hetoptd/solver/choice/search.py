@@ -23,7 +23,7 @@ from hetoptd.solver.choice.ranges import is_whole
 from hetoptd.solver.choice.relaxation import Relaxation, Relaxed
 from hetoptd.solver.goals import equal_up_to
 from hetoptd.solver.limits import DEADLINE, WORK
-from hetoptd.solver.query import Query
+from hetoptd.solver.methods.query import Query
 
 LOOSE_GAP = 1e-3
 # Steps in which to try for a proof, without and with a cap; and steps in all when the caller sets no deadline.

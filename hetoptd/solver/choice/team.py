@@ -15,8 +15,8 @@ from hetoptd.solver import _kernel
 from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.pieces import Pieces
-from hetoptd.solver.interpolated import GAP, LOAD, work_for
 from hetoptd.solver.limits import STOPS, WORK
+from hetoptd.solver.methods.interpolated import GAP, LOAD, work_for
 from hetoptd.solver.pool import TOLERANCE
 
 # By kind of processor and a power: the least and the most copies that draw more than it. An idle one draws `IDLE_W`.

@@ -1,5 +1,5 @@
 /* Plans for profiles that are interpolated between their points, at a cost that does not depend on how many shares
- * lie between them. hetoptd/solver/interpolated.py states the method.
+ * lie between them. hetoptd/solver/methods/interpolated.py states the method.
  *
  * segments.c  what a time limit leaves of each segment, and bounds for whole intervals of time limits
  * probe.c     the least energy within one time limit: the relaxation, and its result as loads

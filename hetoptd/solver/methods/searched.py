@@ -14,12 +14,12 @@ import numpy as np
 from hetopt.errors import LimitExceeded
 from hetoptd.profiles.model import Floats
 from hetoptd.solver.goals import end_of, score
-from hetoptd.solver.intervals import Intervals
-from hetoptd.solver.knapsack import Knapsack, Probe
 from hetoptd.solver.limits import DEADLINE
-from hetoptd.solver.listed import ListedFront
+from hetoptd.solver.methods.intervals import Intervals
+from hetoptd.solver.methods.knapsack import Knapsack, Probe
+from hetoptd.solver.methods.listed import ListedFront
+from hetoptd.solver.methods.query import Query
 from hetoptd.solver.pool import Distribution
-from hetoptd.solver.query import Query
 
 # Points times processors in one front.
 MAX_SHARES = 20_000_000

@@ -22,7 +22,7 @@ from hetopt.errors import BadInput
 from hetoptd.profiles.model import Floats
 from hetoptd.solver import _kernel
 from hetoptd.solver.limits import MEMORY, NO_DEADLINE, STOPS, Limits, refusal
-from hetoptd.solver.listed import ListedFront
+from hetoptd.solver.methods.listed import ListedFront
 from hetoptd.solver.platform import Platform
 from hetoptd.solver.pool import TOLERANCE, Distribution, Pool
 

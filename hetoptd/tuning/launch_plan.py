@@ -11,12 +11,12 @@ from hetopt.learn import Learn
 from hetopt.results import Plan
 from hetopt.units import MAX_SIZE
 from hetoptd.planning.even import even_shares
-from hetoptd.planning.exploring import Explorer, check_request
 from hetoptd.planning.problem import Problem
-from hetoptd.planning.trials import trial_on
 from hetoptd.prediction.sketchbook import Sketchbook
 from hetoptd.profiles.names import listed
 from hetoptd.solver import Limits
+from hetoptd.tuning.explorer import Explorer, check_request
+from hetoptd.tuning.trials import trial_on
 
 
 def learning_plan(

@@ -12,7 +12,7 @@ from benchmarks.families import FAMILIES, SIZES, synthetic
 from hetopt import Cancelled, Goal, LimitExceeded, Request
 from hetoptd import solver
 from hetoptd.profiles import Profile
-from hetoptd.solver.knapsack import Knapsack
+from hetoptd.solver.methods.knapsack import Knapsack
 from tests.support.reference import recheck
 
 CHEAPEST = Goal(minimize="energy")

@@ -6,7 +6,7 @@ import pytest
 
 from hetopt import Infeasible, Request
 from hetoptd import solver
-from hetoptd.solver.table import fold_all
+from hetoptd.solver.methods.table import fold_all
 from tests.support.reference import (
     assert_same,
     enumerate_fronts,

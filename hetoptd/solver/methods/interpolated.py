@@ -26,10 +26,10 @@ from hetopt.goal import OBJECTIVES
 from hetoptd.solver import _kernel
 from hetoptd.solver.goals import end_of, score
 from hetoptd.solver.limits import STOPS, Limits
-from hetoptd.solver.listed import ListedFront
+from hetoptd.solver.methods.listed import ListedFront
+from hetoptd.solver.methods.query import Query
+from hetoptd.solver.methods.searched import check_front_size
 from hetoptd.solver.pool import TOLERANCE, Distribution
-from hetoptd.solver.query import Query
-from hetoptd.solver.searched import check_front_size
 from hetoptd.solver.segments import Segments
 
 # The kernel's Load.

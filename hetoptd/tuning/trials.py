@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from hetopt.results import Plan
-from hetoptd.planning.exploring import Explorer
 from hetoptd.profiles.model import Ints
 from hetoptd.profiles.names import listed
+from hetoptd.tuning.explorer import Explorer
 
 # Settings that follow one which is this much slower than an earlier one, and no cheaper, wait for this many runs.
 _CLEARLY_SLOWER, _RUNS_BEFORE_THE_REST = 1.15, 100

@@ -20,7 +20,7 @@ from sortedcontainers import SortedKeyList
 
 from hetopt.errors import LimitExceeded
 from hetoptd.solver.limits import DEADLINE, MEMORY, Limits, refusal
-from hetoptd.solver.listed import ListedFront
+from hetoptd.solver.methods.listed import ListedFront
 from hetoptd.solver.pool import TOLERANCE, Distribution, Pool
 
 # The tree is walked by recursion, one call per processor.

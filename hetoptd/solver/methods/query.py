@@ -7,7 +7,7 @@ import numpy as np
 
 from hetoptd.profiles.model import Floats
 from hetoptd.solver.goals import equal_up_to, score
-from hetoptd.solver.intervals import Intervals
+from hetoptd.solver.methods.intervals import Intervals
 from hetoptd.solver.pool import TOLERANCE, Distribution
 
 
