@@ -63,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _reload(args: argparse.Namespace) -> int:
-    from hetoptd.server.config import read_config
+    from hetoptd.server.config.schema import read_config
     from hetoptd.server.reloading import ask_to_reload
 
     # Only the daemon can judge the file, so it is read here just to find the daemon.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from hetopt.errors import BadInput, Denied, HetoptError
 from hetopt.rpc import munge
 from hetopt.rpc.credentials import Unauthenticated, read_token
-from hetoptd.server.config import AccessConfig, Listener, MungeRule, Right
-from hetoptd.server.threads import leave_reception
+from hetoptd.server.config.schema import AccessConfig, Listener, MungeRule, Right
+from hetoptd.server.scheduling.threads import leave_reception
 
 # To administer includes the rights to create and to own.
 ALL_RIGHTS: frozenset[Right] = frozenset(("plan", "report", "administer"))

@@ -15,22 +15,22 @@ import grpc
 
 from hetopt.errors import BadInput, HetoptError, Unavailable
 from hetoptd.files.locks import exclusively
-from hetoptd.server import listeners
 from hetoptd.server.access import anonymous_caller
-from hetoptd.server.core import Core
-from hetoptd.server.database_config import read_password
+from hetoptd.server.config.database import read_password
 from hetoptd.server.heap import collect_less, release_free_memory
 from hetoptd.server.logs import log, set_level, start_logging
-from hetoptd.server.metrics import Metrics
-from hetoptd.server.readings import readings
+from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.reloading import taking_reloads
-from hetoptd.server.rpc import Service, handlers
+from hetoptd.server.rpc import listeners
+from hetoptd.server.rpc.calls import Service, handlers
+from hetoptd.server.scheduling.threads import Threads
 from hetoptd.server.services import SERVICES
 from hetoptd.server.services.standard import Health, add_standard_services
 from hetoptd.server.settings import Arguments, Settings, load_settings
 from hetoptd.server.signals import signals
+from hetoptd.server.state.core import Core
+from hetoptd.server.state.readings import readings
 from hetoptd.server.systemd import notify
-from hetoptd.server.threads import Threads
 from hetoptd.store import FILE_NAME, Store
 
 GRACE_S = 5.0

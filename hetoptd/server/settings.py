@@ -9,8 +9,8 @@ from hetopt.errors import BadInput
 from hetopt.rpc.address import TcpAddress, default_listener, default_state_dir, parse_address
 from hetoptd.inventory import Inventory
 from hetoptd.server.access import Access, anonymous_rights, group_id
-from hetoptd.server.config import Config, Listener, Tls, read_config
-from hetoptd.server.database_config import read_password
+from hetoptd.server.config.database import read_password
+from hetoptd.server.config.schema import Config, Listener, Tls, read_config
 from hetoptd.store import postgresql_driver
 
 

@@ -7,7 +7,7 @@ import subprocess
 
 import yaml
 
-from hetoptd.server.config import Config, read_config
+from hetoptd.server.config.schema import Config, read_config
 from tests.support.commands import BIN, PAPER_EXAMPLE
 from tests.support.daemon import Daemon
 from tests.support.namespaces import namespace

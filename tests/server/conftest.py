@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from hetoptd.server.config import Config
-from hetoptd.server.core import Core
-from hetoptd.server.metrics import Metrics
+from hetoptd.server.config.schema import Config
+from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.settings import Arguments, load_settings
+from hetoptd.server.state.core import Core
 from hetoptd.store import Store
 from tests.support.postgresql import chosen_database, shared_server
 

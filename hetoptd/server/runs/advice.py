@@ -9,7 +9,7 @@ from itertools import islice
 
 from hetopt.runs import Run
 from hetoptd.learning.predictions import Predictor
-from hetoptd.server.core import Core
+from hetoptd.server.state.core import Core
 
 _RANKS_COMPARED = 16
 _RUNS_SEARCHED = 50

@@ -14,10 +14,10 @@ from hetopt.errors import BadInput, HetoptError, LimitExceeded, NotFound, Unavai
 from hetopt.runs import PROMISE, NodeResult, RankResult, Run, RunRecord
 from hetoptd.learning.parts import new_in, rank_count
 from hetoptd.server.access import Caller
-from hetoptd.server.batches import Batches
-from hetoptd.server.catalog import Snapshot, Superseded
-from hetoptd.server.core import Core
-from hetoptd.server.self_taught import check_new
+from hetoptd.server.scheduling.batches import Batches
+from hetoptd.server.state.catalog import Snapshot, Superseded
+from hetoptd.server.state.core import Core
+from hetoptd.server.state.self_taught import check_new
 from hetoptd.store.profiles import UPLOAD
 from hetoptd.store.runs import StoredRun
 

@@ -9,7 +9,7 @@ from hetopt.meters import NotYet
 from hetopt.meters.slurm import accounted_energy
 from hetopt.runs import NodeResult, Run
 from hetoptd.learning.windows import covers_all_ranks, why_unusable
-from hetoptd.server.runs.config import LearningConfig
+from hetoptd.server.config.learning import LearningConfig
 
 # After this many the other nodes are probably no further, and a server that is down would cost a timeout for each.
 _MAX_MISSES = 3

@@ -14,7 +14,7 @@ from hetoptd.learning.baseline import even_split
 from hetoptd.learning.evidence import MAX_RATIO
 from hetoptd.learning.predictions import Prediction
 from hetoptd.learning.state import describe, held_moves, load_state
-from hetoptd.server.core import Core
+from hetoptd.server.state.core import Core
 
 RECENT_RUNS = 20
 OUTCOMES = ("learned", "held", "failed", "skipped", "expired")

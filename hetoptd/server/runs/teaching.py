@@ -22,10 +22,10 @@ from hetoptd.learning.windows import Window, windows_of
 from hetoptd.learning.witness import Witness, on_their_devices
 from hetoptd.prediction.devices import Device, Place
 from hetoptd.profiles import Profiles
-from hetoptd.server.catalog import Change, Superseded
-from hetoptd.server.core import Core
 from hetoptd.server.logs import log
 from hetoptd.server.runs.lookup import Found, can_look_up
+from hetoptd.server.state.catalog import Change, Superseded
+from hetoptd.server.state.core import Core
 from hetoptd.store.codec import to_bytes
 from hetoptd.store.learning import StoredLearning
 from hetoptd.store.profiles import LEARNING

@@ -12,13 +12,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hetopt.errors import HetoptError, Unavailable
-from hetoptd.server.core import Core
 from hetoptd.server.logs import log
-from hetoptd.server.rpc import Context
+from hetoptd.server.rpc.calls import Context
 from hetoptd.server.runs.lookup import Found, look_up
 from hetoptd.server.runs.summaries import Counters
 from hetoptd.server.runs.teaching import Teacher, noted
-from hetoptd.server.waiting import aside
+from hetoptd.server.scheduling.waiting import aside
+from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 
 # Per caller. Each waiter keeps asking the database.

@@ -1,12 +1,12 @@
 """The RPCs: one module per service of hetopt.v1, and one for the standard services."""
 
-from hetoptd.server.rpc import Service
-from hetoptd.server.runs.service import RunsService
+from hetoptd.server.rpc.calls import Service
 from hetoptd.server.services.catalog import CatalogService
 from hetoptd.server.services.daemon import DaemonService
 from hetoptd.server.services.devices import DevicesService
 from hetoptd.server.services.launches import LaunchesService
 from hetoptd.server.services.planner import PlannerService
+from hetoptd.server.services.runs import RunsService
 from hetoptd.server.services.site import SiteService
 
 SERVICES: tuple[type[Service], ...] = (

@@ -8,11 +8,11 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from hetopt.errors import BadInput, LimitExceeded, NotFound
 from hetopt.rpc.wire.profiles import encode_revision
 from hetopt.v1 import profiles_pb2 as pb
-from hetoptd.server.catalog import MAX_APP_LENGTH as MAX_APP_LENGTH
-from hetoptd.server.catalog import check_app
-from hetoptd.server.config import LimitsConfig
-from hetoptd.server.owners import may_use
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.config.schema import LimitsConfig
+from hetoptd.server.rpc.calls import Context, Method, Service
+from hetoptd.server.state.catalog import MAX_APP_LENGTH as MAX_APP_LENGTH
+from hetoptd.server.state.catalog import check_app
+from hetoptd.server.state.owners import may_use
 from hetoptd.store.codec import from_message, messages_in, split_off, to_message
 from hetoptd.store.profiles import ROLLBACK, UPLOAD
 

@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 from hetopt.errors import Unavailable
 from hetopt.v1 import daemon_pb2 as pb
-from hetoptd.server.core import Core
 from hetoptd.server.logs import log
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.rpc.calls import Context, Method, Service
+from hetoptd.server.state.core import Core
 
 _PIECE_BYTES = 1 << 20
 

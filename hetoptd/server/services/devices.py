@@ -8,9 +8,9 @@ from hetopt.errors import NotFound
 from hetopt.host import hostlist
 from hetopt.records import DeviceFactor
 from hetopt.v1 import devices_pb2 as pb
-from hetoptd.server.core import Core
 from hetoptd.server.logs import log
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.rpc.calls import Context, Method, Service
+from hetoptd.server.state.core import Core
 
 # Per application. There can be thousands of devices, and each label makes a series.
 _MOST_NAMED = 10

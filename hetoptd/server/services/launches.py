@@ -12,10 +12,10 @@ from hetopt.host import hostlist
 from hetopt.rpc.wire.nodes import encode_node
 from hetopt.v1 import launches_pb2 as pb
 from hetopt.v1 import plans_pb2
-from hetoptd.server.core import Core
-from hetoptd.server.pins import accepted, new_pin, pin_id
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.rpc.calls import Context, Method, Service
 from hetoptd.server.services.planner import PlannerService
+from hetoptd.server.state.core import Core
+from hetoptd.server.state.pins import accepted, new_pin, pin_id
 from hetoptd.store.pins import Pin
 
 

@@ -10,8 +10,8 @@ from hetopt.errors import BadInput, Denied, Unavailable
 from hetopt.sharing import USES, Sharing
 from hetopt.v1 import site_pb2 as pb
 from hetoptd.server.logs import log
-from hetoptd.server.owners import callers_named, owner_named
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.rpc.calls import Context, Method, Service
+from hetoptd.server.state.owners import callers_named, owner_named
 from hetoptd.store.moving import restore
 
 

@@ -10,8 +10,8 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 
 from hetopt.errors import HetoptError
 from hetoptd.server.access import Caller
-from hetoptd.server.core import Core
-from hetoptd.server.rpc import abort, identify, require
+from hetoptd.server.rpc.calls import abort, identify, require
+from hetoptd.server.state.core import Core
 
 _HEALTH_THREADS = 8
 

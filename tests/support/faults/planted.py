@@ -8,7 +8,7 @@ from hetoptd.server.signals import hold_signals
 
 def lost_write():
     """Every third upload is acknowledged with the current revision, and not stored."""
-    from hetoptd.server.catalog import Catalog
+    from hetoptd.server.state.catalog import Catalog
 
     publish, calls = Catalog.publish, []
 
@@ -23,7 +23,7 @@ def lost_write():
 
 def stale_read():
     """A replica that knows an application does not ask whether it has changed."""
-    from hetoptd.server.catalog import Catalog
+    from hetoptd.server.state.catalog import Catalog
 
     find = Catalog.find
 

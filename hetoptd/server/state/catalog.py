@@ -17,11 +17,11 @@ from hetopt.records import Revision
 from hetopt.sharing import Sharing, Use
 from hetoptd.profiles import Profiles
 from hetoptd.server.access import Caller
-from hetoptd.server.config import Config
+from hetoptd.server.config.schema import Config
 from hetoptd.server.logs import log
-from hetoptd.server.owners import check_may, check_quotas, first_sharing
-from hetoptd.server.pins import Pins
-from hetoptd.server.waiting import Turns
+from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.state.owners import check_may, check_quotas, first_sharing
+from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store
 from hetoptd.store.codec import memory_bytes, to_bytes
 from hetoptd.store.learning import Switches

@@ -10,10 +10,10 @@ from hetoptd.planning import Problem
 from hetoptd.prediction.keeping import load_book
 from hetoptd.profiles import check_name, check_setting
 from hetoptd.server.access import Caller
-from hetoptd.server.catalog import check_app
-from hetoptd.server.core import Core
-from hetoptd.server.histories import Known
-from hetoptd.server.owners import check_may
+from hetoptd.server.state.catalog import check_app
+from hetoptd.server.state.core import Core
+from hetoptd.server.state.histories import Known
+from hetoptd.server.state.owners import check_may
 from hetoptd.solver import Limits
 from hetoptd.tuning.launch_plan import learning_plan
 

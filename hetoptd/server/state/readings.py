@@ -6,7 +6,7 @@ from contextlib import suppress
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 
 from hetopt.errors import Unavailable
-from hetoptd.server.core import Core
+from hetoptd.server.state.core import Core
 
 
 def readings(core: Core) -> Iterator[Metric]:

@@ -2,7 +2,7 @@ import pytest
 
 from hetopt import BadInput, Node
 from hetoptd.cli.daemon import main
-from hetoptd.server.config import read_config
+from hetoptd.server.config.schema import read_config
 from hetoptd.server.settings import Arguments, load_settings
 from tests.support.credentials import certificate, token
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hetopt.errors import BadInput, Denied, LimitExceeded
 from hetopt.sharing import EVERYBODY, Sharing, Use
 from hetoptd.server.access import Caller, group_id, user_id
-from hetoptd.server.config import MIB, LimitsConfig
+from hetoptd.server.config.schema import MIB, LimitsConfig
 from hetoptd.store.applications import ApplicationStore
 
 MAX_LISTED = 1000

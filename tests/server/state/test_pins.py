@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from hetopt import Cancelled
-from hetoptd.server.pins import pin_id
+from hetoptd.server.state.pins import pin_id
 
 
 def stay():

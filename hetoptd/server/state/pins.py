@@ -10,11 +10,11 @@ from contextlib import suppress
 
 from hetopt.errors import BadInput, HetoptError, Infeasible, LimitExceeded, Unavailable
 from hetopt.rpc.wire.errors import decode_error, encode_error
-from hetoptd.server.config import MIB, Config
+from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
-from hetoptd.server.lru import ENTRY_BYTES, Lru
-from hetoptd.server.pacing import right_of_way
-from hetoptd.server.waiting import Turns
+from hetoptd.server.scheduling.pacing import right_of_way
+from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.state.lru import ENTRY_BYTES, Lru
 from hetoptd.store import Store
 from hetoptd.store.database import Busy
 from hetoptd.store.pins import Pin, PinLimits

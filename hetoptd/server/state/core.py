@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable, Hashable
 from importlib.metadata import version
 
-from hetoptd.server.admission import Admission
-from hetoptd.server.catalog import Catalog
-from hetoptd.server.config import MIB, Config
-from hetoptd.server.histories import Histories
-from hetoptd.server.lru import Lru
-from hetoptd.server.metrics import Metrics
-from hetoptd.server.pins import Pins
+from hetoptd.server.config.schema import MIB, Config
+from hetoptd.server.metrics.registry import Metrics
+from hetoptd.server.scheduling.admission import Admission
+from hetoptd.server.scheduling.waiting import Slots
 from hetoptd.server.settings import Settings
-from hetoptd.server.tables import Tables
-from hetoptd.server.waiting import Slots
+from hetoptd.server.state.catalog import Catalog
+from hetoptd.server.state.histories import Histories
+from hetoptd.server.state.lru import Lru
+from hetoptd.server.state.pins import Pins
+from hetoptd.server.state.tables import Tables
 from hetoptd.store import Store
 
 

@@ -9,12 +9,12 @@ from contextlib import ExitStack, closing, suppress
 import pytest
 
 from hetopt import AsyncClient, BadInput, Run, Unavailable
-from hetoptd.server.admission import Admission
-from hetoptd.server.batches import Batches
-from hetoptd.server.config import Config
-from hetoptd.server.pacing import give_way, right_of_way
-from hetoptd.server.pins import Pins
-from hetoptd.server.waiting import Slots, Turns, aside
+from hetoptd.server.config.schema import Config
+from hetoptd.server.scheduling.admission import Admission
+from hetoptd.server.scheduling.batches import Batches
+from hetoptd.server.scheduling.pacing import give_way, right_of_way
+from hetoptd.server.scheduling.waiting import Slots, Turns, aside
+from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store
 from tests.support.credentials import token
 from tests.support.daemon import Daemon, wait_for

@@ -8,7 +8,7 @@ from hetopt.meters.prometheus import Prometheus
 from hetopt.units import parse_percentage
 from hetoptd.learning.plausibility import MAX_REPORTERS
 from hetoptd.learning.state import Policy
-from hetoptd.server.config_types import Count, FilePath, Seconds, Section
+from hetoptd.server.config.values import Count, FilePath, Seconds, Section
 
 
 class PrometheusEnergy(Section):

@@ -9,9 +9,9 @@ from hetopt.rpc.address import UnixAddress, parse_address
 from hetopt.rpc.wire.nodes import check_local_meter
 from hetoptd.files.yaml_files import load_model
 from hetoptd.inventory import NodeGroup as NodeGroup
-from hetoptd.server.config_types import FOLDER, Count, FilePath, Seconds, Section, Whole, anchored
-from hetoptd.server.database_config import checked_url
-from hetoptd.server.runs.config import LearningConfig
+from hetoptd.server.config.database import checked_url
+from hetoptd.server.config.learning import LearningConfig
+from hetoptd.server.config.values import FOLDER, Count, FilePath, Seconds, Section, Whole, anchored
 
 MIB = 1 << 20
 

@@ -15,7 +15,7 @@ from hetopt.errors import BadInput
 from hetopt.rpc.address import TcpAddress, UnixAddress, parse_address
 from hetoptd.files.locks import exclusively
 from hetoptd.server.access import group_id
-from hetoptd.server.config import MIB, Listener
+from hetoptd.server.config.schema import MIB, Listener
 from hetoptd.server.settings import Settings
 
 # Every node of a large job asks at the same moment. Calls past this many are refused at once.

@@ -15,11 +15,11 @@ from hetopt.errors import BadInput, Cancelled, DeadlineExceeded, Denied, HetoptE
 from hetopt.rpc.wire.call import MAX_MESSAGE_BYTES
 from hetopt.rpc.wire.errors import TRAILER, encode_error
 from hetoptd.server.access import Caller
-from hetoptd.server.config import Right
-from hetoptd.server.core import Core
+from hetoptd.server.config.schema import Right
 from hetoptd.server.logs import log
-from hetoptd.server.threads import leave_reception
-from hetoptd.server.waiting import serving
+from hetoptd.server.scheduling.threads import leave_reception
+from hetoptd.server.scheduling.waiting import serving
+from hetoptd.server.state.core import Core
 
 _LONGEST_S = 1e9
 _NO_REQUEST = "no request arrived; the caller left, or sent more than limits.message_mib"

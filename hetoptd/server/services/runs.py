@@ -8,14 +8,14 @@ from hetopt.rpc.wire.run_records import plain, run_of
 from hetopt.runs import Run
 from hetopt.v1 import runs_pb2 as pb
 from hetoptd.learning.predictions import Prediction
-from hetoptd.server.core import Core
 from hetoptd.server.logs import log
-from hetoptd.server.pacing import give_way
-from hetoptd.server.rpc import Context, Method, Service
+from hetoptd.server.rpc.calls import Context, Method, Service
 from hetoptd.server.runs.advice import advice_before_launch, advice_on
 from hetoptd.server.runs.intake import Intake, admit_new
 from hetoptd.server.runs.summaries import Counters, even_split_of, readings, summarise
 from hetoptd.server.runs.workers import Workers
+from hetoptd.server.scheduling.pacing import give_way
+from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 
 DEFAULT_LIMIT = 20

@@ -8,8 +8,8 @@ import pytest
 from hetopt import DeadlineExceeded, LimitExceeded, NotFound, Unavailable
 from hetopt.rpc.wire import plans
 from hetoptd.profiles import read_profiles
+from hetoptd.server.scheduling.waiting import Slots
 from hetoptd.server.services.planner import PlannerService
-from hetoptd.server.waiting import Slots
 from tests.support.daemon import wait_for
 from tests.support.needs import ROOT
 

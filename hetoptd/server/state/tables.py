@@ -15,13 +15,13 @@ from hetopt.errors import BadInput, Cancelled, LimitExceeded, Unavailable
 from hetopt.request import Processors
 from hetoptd import solver
 from hetoptd.planning.lineup import Lineup
-from hetoptd.server.catalog import Catalog, Snapshot
-from hetoptd.server.config import MIB, Config
+from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
-from hetoptd.server.lru import Lru
-from hetoptd.server.metrics import Metrics
-from hetoptd.server.pacing import paced
-from hetoptd.server.waiting import aside
+from hetoptd.server.metrics.registry import Metrics
+from hetoptd.server.scheduling.pacing import paced
+from hetoptd.server.scheduling.waiting import aside
+from hetoptd.server.state.catalog import Catalog, Snapshot
+from hetoptd.server.state.lru import Lru
 from hetoptd.store.platforms import PlatformStore
 
 # The application, its revision, the solver's key of the platform, and the digest of any adjusted profiles.

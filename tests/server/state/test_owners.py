@@ -8,7 +8,7 @@ import pytest
 from hetopt import BadInput, Denied, LimitExceeded, Run, Sharing
 from hetopt.rpc.wire.call import Call
 from hetoptd.server.access import Caller
-from hetoptd.server.owners import may_use
+from hetoptd.server.state.owners import may_use
 from tests.support.commands import hetopt, hetopt_json
 from tests.support.credentials import token
 from tests.support.daemon import Daemon

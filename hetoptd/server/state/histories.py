@@ -12,7 +12,7 @@ from hetoptd.learning.state import State, load_state
 from hetoptd.learning.witness import history_of
 from hetoptd.prediction.devices import Device, Place
 from hetoptd.prediction.predictor import NO_HISTORY, History
-from hetoptd.server.catalog import Catalog, Snapshot
+from hetoptd.server.state.catalog import Catalog, Snapshot
 from hetoptd.store import Store
 from hetoptd.store.profiles import LEARNING
 
