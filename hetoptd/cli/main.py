@@ -44,7 +44,7 @@ def build_parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
         if name not in wanted:
             subparsers.add_parser(name, help=summary)
             continue
-        module = import_module(f"hetoptd.cli.{name}")
+        module = import_module(f"hetoptd.cli.commands.{name}")
         description = f"{summary[0].upper()}{summary[1:]}."
         subparser = subparsers.add_parser(name, help=summary, description=description, example=module.EXAMPLE)
         subparser.set_defaults(handler=module.run)

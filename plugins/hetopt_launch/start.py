@@ -18,7 +18,7 @@ _COMMANDS = {
     "hetopt": "hetoptd.cli.main",
     "hetopt-rank": "hetopt_launch.rank",
     "hetopt-worker": "hetopt_launch.hooks.torchrun_worker",
-    "hetopt-sbatch-filter": "hetoptd.submit.filter",
+    "hetopt-sbatch-filter": "hetoptd.cli.commands.sbatch_filter",
 }
 
 
