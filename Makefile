@@ -14,7 +14,7 @@ LONG_TESTS := $(addprefix tests/,solver/test_sanitizers.py server/runs/test_simu
 	deploy/test_under_systemd.py test_installing.py server/test_durability.py server/test_faults.py)
 USUAL_TESTS := $(addprefix --ignore=,$(LONG_TESTS))
 # These reach none of the libraries that pyproject.toml gives a floor.
-LIBRARY_FREE := test_layout.py $(patsubst %,client/test_%.py,address c_header hostlist result_file) \
+LIBRARY_FREE := test_layout.py client/host client/rpc/test_address.py $(patsubst %,client/test_%.py,c_header result_file) \
 	$(patsubst %,client/meters/test_%.py,hwmon_and_cray ipmi overlaps polled rapl samples slurm_accounting)
 # Also left out are the tests that mostly wait for Slurm, or for the generator of stubs.
 LOWEST_TESTS := $(USUAL_TESTS) \

@@ -117,7 +117,8 @@ def test_under_job_container_tmpfs_ranks_have_their_plan_and_results_are_reporte
 )
 def test_munge_under_a_preloaded_allocator(library, package):
     found = next(Path("/usr/lib").glob(f"*/{library}"), None) or missing(f"{library}: apt-get install {package}")
-    script = "import os, sys; from hetopt.rpc.munge import *; s = sys.argv[1]; print(decode(encode(s), s)[0] == os.geteuid())"
+    script = "import os, sys; from hetopt.rpc.munge import *; s = sys.argv[1]; "
+    script += "print(decode(encode(s), s)[0] == os.geteuid())"
     with munged() as socket:
         output = subprocess.check_output([sys.executable, "-c", script, socket], env={"LD_PRELOAD": str(found)})
     assert output == b"True\n"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from hetopt.printable import printable
 from hetopt.units import parse_size
-from hetoptd.cli.commands import profiles_check as check
+from hetoptd.cli.commands import profiles_check
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.connection import add_connection_options, connect
 from hetoptd.cli.options.files import add_file_options, read_file
@@ -59,7 +59,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     rollback = remote("rollback", "publish an earlier revision again, as a new one", "dgemm 1", _rollback)
     rollback.add_argument("revision", type=typed(parse_size), metavar="REVISION", help="a number from the history")
     remote("remove", "delete an application with its history and its runs", "dgemm", _remove)
-    check.configure(add("check", "say how a file is read, and flag suspicious points", check.EXAMPLE, check.run))
+    profiles_check.configure(
+        add("check", "say how a file is read, and flag suspicious points", profiles_check.EXAMPLE, profiles_check.run)
+    )
 
 
 def run(args: argparse.Namespace) -> int:

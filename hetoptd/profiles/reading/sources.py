@@ -12,8 +12,7 @@ from hetopt.errors import BadInput
 from hetoptd.files.text import FilePath, Text, read_open_file, read_text
 from hetoptd.profiles.names import listed, quoted
 from hetoptd.profiles.reading.devices import devices_of
-from hetoptd.profiles.reading.doubts import mixed_rows as telling
-from hetoptd.profiles.reading.doubts import unused_columns as unused
+from hetoptd.profiles.reading.doubts import mixed_rows, unused_columns
 from hetoptd.profiles.reading.formats.data_frames import is_data_frame, split_data_frame
 from hetoptd.profiles.reading.formats.delimited import split_table
 from hetoptd.profiles.reading.formats.sniffing import find_shape
@@ -135,26 +134,26 @@ class Reader:
         layout = layout_of(sheet, self.selection, _required(name), self.remarks)
         if headings := [sheet.headings[at] for at in layout.unused if sheet.headings[at] not in ("", "-")]:
             self.remarks.notes.append(f"not used: {listed(headings, 40)}")
-        unused.refuse_job_steps(sheet)
+        unused_columns.refuse_job_steps(sheet)
         failed = failed_rows(sheet, layout, self.remarks)
         if self.of_a_run and len(failed):
             raise BadInput(f"{sheet.place(int(failed[0]))}: this rank failed; report only runs that finished")
         rows = understand(sheet, layout, failed, self.remarks, decimal=self.decimal, name=name)
         if len(failed):
             sheet = sheet.take(np.delete(np.arange(len(sheet)), failed))
-        self.remarks.warnings += unused.doubts_about_cells(sheet, layout)
-        self.remarks.warnings += unused.doubts_about_time(sheet, layout)
-        self.remarks.warnings += unused.doubts_about_energy(sheet, layout, rows, refuse=not self.of_a_run)
+        self.remarks.warnings += unused_columns.doubts_about_cells(sheet, layout)
+        self.remarks.warnings += unused_columns.doubts_about_time(sheet, layout)
+        self.remarks.warnings += unused_columns.doubts_about_energy(sheet, layout, rows, refuse=not self.of_a_run)
         if self.of_a_run:
             return replace(rows, devices=devices_of(sheet, layout))
         refuse_partial_energies(rows, sheet.noun)
-        if headings := telling.between_repetitions(sheet, layout, rows):
+        if headings := mixed_rows.between_repetitions(sheet, layout, rows):
             self.averaged_unlike_rows = True
             self.remarks.warnings.append(
                 f"{sheet.place(HEADER)}: rows of one size are averaged whatever their {listed(headings, 5)}; to keep "
                 "them apart, choose rows with --where, or make a setting or a processor of that with --columns"
             )
-        elif headings := telling.within_a_processor(sheet, layout, rows):
+        elif headings := mixed_rows.within_a_processor(sheet, layout, rows):
             self.remarks.warnings.append(
                 f"{sheet.place(HEADER)}: rows count as one processor whatever their {listed(headings, 5)}; to keep "
                 "them apart, choose rows with --where, or make that part of the processor with --columns"

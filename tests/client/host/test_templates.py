@@ -2,7 +2,8 @@ import os
 import subprocess
 
 import pytest
-from hetoptd.measure.templates import variables, words
+
+from hetopt.host.templates import variables, words
 
 SETTINGS = ["150 W", "a; touch made", "$(touch made)", "`touch made`", 'it\'s "so"', "*", "{size}", "a\\", "é$HOME"]
 
