@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from hetopt.errors import BadInput
+from hetopt.host import proc
 from hetopt.host.cpus import pinned as pinned
 
 GRACE_S = 2.0
@@ -110,7 +111,7 @@ def adopt_orphans() -> None:
 def end_descendants() -> None:
     deadline = time.monotonic() + GRACE_S
     asked: set[int] = set()
-    while (found := _descendants()) and time.monotonic() < deadline + GRACE_S:
+    while (found := set(proc.descendants([os.getpid()]))) and time.monotonic() < deadline + GRACE_S:
         late = time.monotonic() > deadline
         for pid in found if late else found - asked:
             with suppress(ProcessLookupError, PermissionError):
@@ -120,14 +121,3 @@ def end_descendants() -> None:
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
-
-
-def _descendants() -> set[int]:
-    parents = {}
-    for path in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError, IndexError):
-            parents[int(path.name)] = int((path / "stat").read_bytes().rpartition(b")")[2].split()[1])
-    family = {os.getpid()}
-    while born := {pid for pid, parent in parents.items() if parent in family} - family:
-        family |= born
-    return family - {os.getpid()}

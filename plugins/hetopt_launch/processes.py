@@ -4,14 +4,12 @@ import os
 import signal
 import subprocess
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple, Self
 
 from hetopt.errors import HetoptError
-from hetopt_launch.slurm_env.tasks import status_of
+from hetopt.host import proc
 
 _PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
 _FROM_KEYS = (signal.SIGINT, signal.SIGQUIT)
@@ -134,7 +132,7 @@ class Children:
 
     def _send(self, number: int, first_child: int = 0) -> None:
         pids = [pid for pid, (_, index, _, _) in self._running.items() if index >= first_child]
-        for pid in _with_descendants(pids) if self._whole_tree else pids:
+        for pid in [*pids, *proc.descendants(pids)] if self._whole_tree else pids:
             with suppress(ProcessLookupError, PermissionError):
                 os.kill(pid, number)
 
@@ -154,15 +152,5 @@ def _tie() -> Callable[[], None]:
 
 def _is_in_foreground() -> bool:
     """Whether this process has a terminal, whose keys signal its group."""
-    return int(status_of("self")[5]) == os.getpgrp()
-
-
-def _with_descendants(pids: Iterable[int]) -> list[int]:
-    children = defaultdict(list)
-    for folder in Path("/proc").iterdir():
-        if folder.name.isdecimal() and (status := status_of(folder.name)):
-            children[int(status[1])].append(int(folder.name))
-    tree = list(pids)
-    for pid in tree:
-        tree.extend(children[pid])
-    return tree
+    status = proc.status_of(os.getpid())
+    return status is not None and status.foreground_group == os.getpgrp()

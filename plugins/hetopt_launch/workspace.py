@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import HetoptError
+from hetopt.host import proc
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.messages import AlreadySaid
 
@@ -156,13 +157,12 @@ def _is_private(path: Path) -> bool:
 
 
 def _process_prefix() -> str:
-    """A process id means something only in its own namespace."""
-    return f"process-{Path('/proc/self/ns/pid').stat().st_ino}-"
+    return f"process-{proc.pid_namespace()}-"
 
 
 def _is_abandoned(folder: Path) -> bool:
     prefix = _process_prefix()
     return time.time() - folder.stat().st_mtime > _ABANDONED_AFTER_S and all(
-        mark.name.startswith(prefix) and not Path("/proc", mark.name.removeprefix(prefix)).exists()
+        mark.name.startswith(prefix) and not proc.exists(int(mark.name.removeprefix(prefix)))
         for mark in folder.glob("process-*")
     )

@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 from hetopt.errors import BadInput, Infeasible, Unavailable
-from hetopt.host import hostlist
+from hetopt.host import hostlist, proc
 from hetopt.options import OPTIONS, Defaults, Options
 from hetopt_launch.hooks.options import HookOptions
 from hetopt_launch.messages import exit_status, say, warn
@@ -47,7 +47,7 @@ def _run(words: list[str]) -> int:
     # Slurm writes "set" for a flag.
     ours = {name[7:]: "yes" if name in flags else text for name, text in given.items() if name.startswith("hetopt-")}
     hook = HookOptions(ours, site, lambda name: f"--hetopt-{name}")
-    arguments = read_arguments(_of_sbatch("cmdline")[1:], flags)
+    arguments = read_arguments(proc.command_line(os.getppid())[1:], flags)  # sbatch is our parent
     try:
         answer = ["done"] if arguments.has_components else _answer(hook, arguments, given)
     except (BadInput, Infeasible) as error:
@@ -57,11 +57,6 @@ def _run(words: list[str]) -> int:
         raise Unavailable(f"no nodes were chosen, since {error}; to submit without that, give --nodes") from None
     file.write_bytes(os.fsencode("".join(f"{line}\n" for line in answer)))
     return 0
-
-
-def _of_sbatch(name: str) -> list[str]:
-    """The words of its command line or its environment. It is our parent."""
-    return os.fsdecode(Path(f"/proc/{os.getppid()}/{name}").read_bytes()).removesuffix("\0").split("\0")
 
 
 def _answer(hook: HookOptions, arguments: Arguments, given: dict[str, str]) -> list[str]:
@@ -94,7 +89,7 @@ def _answer(hook: HookOptions, arguments: Arguments, given: dict[str, str]) -> l
         warn(line)
     if len(components) > 1:
         # The shell that started us may have dropped some of the job's variables, such as exported functions.
-        env = dict(entry.split("=", 1) for entry in _of_sbatch("environ") if "=" in entry)
+        env = proc.starting_environment(os.getppid()) or os.environ
         return [f"exit={subprocess.run(command, env=env, check=False).returncode}"]
     # Slurm's own word for a plain --exclusive is its name.
     return [*(f"{name}={name if value is None else value}" for name, value in components[0].items()), "done"]

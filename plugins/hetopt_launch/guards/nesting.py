@@ -8,10 +8,11 @@ import os
 from collections.abc import Iterator
 
 from hetopt.errors import BadInput
+from hetopt.host.proc import starting_environment
 from hetopt_launch.messages import leave_the_word_to_rank_0
 from hetopt_launch.rank_info import MPI, OTHERS, TORCHRUN, Convention, Seat
 from hetopt_launch.slurm_env.step import is_ordinary_step
-from hetopt_launch.slurm_env.tasks import batch_script, starting_environment
+from hetopt_launch.slurm_env.tasks import batch_script
 
 _SLURM = Convention("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", mark="SLURM_STEP_NUM_TASKS")
 

@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 from hetopt.errors import BadInput
+from hetopt.host import proc
 from hetopt_launch.hooks.torchrun import PYTHON_VARIABLE, WORKERS_VARIABLE
 from hetopt_launch.messages import exit_status
 from hetopt_launch.processes import CannotStart
 from hetopt_launch.rank_info import TORCHRUN
-from hetopt_launch.slurm_env.tasks import command_name
 from hetopt_launch.workspace import Workspace
 
 
@@ -42,7 +42,8 @@ def _run(arguments: list[str]) -> int:
     del env["PYTHON_EXEC"]
     if chosen := env.pop(PYTHON_VARIABLE, ""):
         env["PYTHON_EXEC"] = chosen
-    if not (python := chosen or command_name(os.getppid())):
+    # Unlike its executable, the first word of torchrun's command line tells a virtual environment's Python.
+    if not (python := chosen or next(iter(proc.command_line(os.getppid())), "")):
         raise BadInput("/proc does not tell which Python runs torchrun; export PYTHON_EXEC before srun")
     env |= workspace.variables(assignment, rank)
     if binding := workspace.load_bindings().get(rank):

@@ -7,10 +7,10 @@ the bindings for the others, and stays until they have ended, because the settin
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Self
 
 from hetopt.errors import BadInput, HetoptError
+from hetopt.host import proc
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.messages import leave_the_word_to_rank_0
 from hetopt_launch.node.binding import Binding
@@ -98,7 +98,7 @@ class Crew:
         if len(self._marked("left")) >= self._count - 1:
             return False
         is_intact = bool(self._marked("here"))
-        return any(is_intact if pid is None else Path(f"/proc/{pid}").exists() for pid in self._others)
+        return any(is_intact if pid is None else proc.exists(pid) for pid in self._others)
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _START_WAIT_S

@@ -1,49 +1,32 @@
-"""What /proc tells about the processes that started this one. Where it tells nothing, the answers are empty."""
+"""The Slurm task that this process is part of: the process above it that slurmstepd started."""
 
 import os
-from pathlib import Path
+
+from hetopt.host import proc
 
 
-def starting_environment(pid: int | str) -> dict[str, str]:
-    """The variables that a process was started with, whatever it has set since."""
-    entries = (entry.partition("=") for entry in _read(pid, "environ").split("\0") if entry)
-    return {name: value for name, _, value in entries}
-
-
-def command_name(pid: int) -> str:
-    """The first word of a process's command line. Unlike its executable, that tells a virtual environment's Python."""
-    return _read(pid, "cmdline").partition("\0")[0]
-
-
-def batch_script() -> str | None:
-    """The process id of the Slurm task that this process is part of, if that task is a job's batch script.
+def batch_script() -> int | None:
+    """The task's process id, if the task is a job's batch script.
 
     The variables cannot tell: a job that was submitted from a step inherits those of that step.
     """
     task = os.environ.get("SLURM_TASK_PID", "")
-    if not task.isdecimal() or not (status := status_of(task)):
+    if not task.isdecimal() or not (status := proc.status_of(int(task))):
         return None
-    title = _read(status[1], "cmdline")
-    return task if title.startswith("slurmstepd: [") and ".batch" in title else None
+    return int(task) if ".batch" in _slurmstepd_title(status.parent) else None
 
 
 def slurm_task_environment() -> dict[str, str]:
-    """The variables of the process above this one that Slurm itself started on this node."""
-    pid = str(os.getpid())
-    while status := status_of(pid):
-        if _read(status[1], "cmdline").startswith("slurmstepd: ["):
-            return starting_environment(pid)
-        pid = status[1]
+    """The variables that Slurm gave the task on this node. Empty outside a task."""
+    pid = os.getpid()
+    while status := proc.status_of(pid):
+        if _slurmstepd_title(status.parent):
+            return proc.starting_environment(pid)
+        pid = status.parent
     return {}
 
 
-def status_of(pid: int | str) -> list[str]:
-    """The fields of its `stat` after the name: its state, its parent, and so on. Empty if it is gone."""
-    return _read(pid, "stat").rpartition(")")[2].split()
-
-
-def _read(pid: int | str, name: str) -> str:
-    try:
-        return os.fsdecode(Path("/proc", str(pid), name).read_bytes())
-    except OSError:
-        return ""
+def _slurmstepd_title(pid: int) -> str:
+    """Such as `slurmstepd: [12.batch]`; empty for any other process."""
+    title = " ".join(proc.command_line(pid))
+    return title if title.startswith("slurmstepd: [") else ""

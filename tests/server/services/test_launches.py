@@ -24,9 +24,9 @@ INVENTORY = [
 OPTIONS = {"app": "app", "size": "7", "max-slowdown": "5%", "step": "1"}
 RELEASED_HOOK = """
 import json, sys
-from hetopt_launch.hooks.options import HookOptions
-from hetopt_launch.slurm_env.step import Step
-from hetopt_launch.hooks.step_plan import plan_step
+from hetopt_launch.hook_options import HookOptions
+from hetopt_launch.step import Step
+from hetopt_launch.step_plan import plan_step
 print(json.dumps(plan_step(Step.current(4), HookOptions(json.loads(sys.argv[1]), {}, str))[0].document))
 """
 
