@@ -34,9 +34,10 @@ from hetopt.host import hostlist
 from hetopt.rpc import munge
 from hetopt.rpc.failover import pauses
 from hetopt.rpc.wire import daemon as daemon_calls
-from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, Assignment
+from hetopt_launch.assignment import Assignment
 from hetopt_launch.hooks.daemon_call import ask_for_launch
 from hetopt_launch.hooks.options import HookOptions
+from hetopt_launch.planning import DEFAULT_TIMEOUT_S
 from hetopt_launch.reporting import Destination, Outcome, report
 from hetopt_launch.slurm_env.step import Step
 from tests.support.credentials import certificate, munged
@@ -110,7 +111,7 @@ class Nodes:
         launch = calls[-1].decode(replies[-1])
         if sum(launch.plan.shares) != size or launch.node.name != names[-1] or len(launch.counts) != count:
             raise SystemExit("the launch got a wrong answer")
-        assignment = Assignment(launch.plan.to_json()).on_nodes(launch.counts)
+        assignment = Assignment(launch.plan).on_nodes(launch.counts)
         destination, now, times_s = Destination("app", first.key, {}), time.time(), launch.plan.times_s
         calls = []
         for at, step in enumerate(steps):

@@ -36,7 +36,7 @@ from hetopt import AsyncClient, Client, Goal, HetoptError, Profile, RankResult, 
 from hetopt.rpc.wire import profiles, runs
 from hetopt.rpc.wire.call import Call
 from hetopt.v1.runs_pb2 import ReportRunRequest
-from hetopt_launch.assignment import DEFAULT_TIMEOUT_S
+from hetopt_launch.planning import DEFAULT_TIMEOUT_S
 from tests.support.credentials import certificate, token
 from tests.support.daemon import Daemon, wait_for
 from tests.support.needs import ROOT

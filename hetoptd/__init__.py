@@ -1,17 +1,22 @@
 """The solver, the daemon and the commands. `hetoptd.plan` and `hetoptd.front` plan in this process.
 
-profiles  read, check and resample profiles
-solver    fronts and plans; pure, with the C kernel
-planning  options -> the solver's input, and back; the commands, the daemon and `hetoptd.plan` all use it
-balance   `hetoptd.Balancer`, and its forms for mpi4py and PyTorch
-measure   the profiling campaign
-learning  reported runs -> new profiles; pure
-store     all SQL, and migrations
-server    gRPC, cache, access, metrics and configuration
-study     baselines, summaries and plots
-submit    choosing among Slurm's free nodes, and the job that asks for them
-saving    writing a file whole or not at all
-cli       the hetopt and hetoptd commands
+files/       reading and saving the files that people write
+profiles/    what a profile is; reading, resampling and exporting
+inventory/   the cluster's nodes and their slots
+solver/      exact fronts and plans
+prediction/  the mean and the scatter of any share
+learning/    reported runs -> new profiles
+planning/    options -> the solver's input, and back. Everything that plans goes through it.
+tuning/      what a job that tunes itself tries next, and the file in which it learns
+balance/     `hetoptd.Balancer`, and its forms for mpi4py and PyTorch
+measure/     the profiling campaign
+study/       baselines, the paper's evaluation, and pictures
+source/      where a command's plans come from: a file, or the daemon
+launch/      `hetopt run`, from its request to the start of the ranks
+submit/      choosing among Slurm's nodes, and the job that asks for them
+store/       all SQL, and migrations
+server/      the daemon
+cli/         the commands: parse, call, print
 """
 
 from importlib import import_module

@@ -1,4 +1,28 @@
-"""The client of hetoptd. It loads neither numpy nor the daemon's code."""
+"""The client of hetoptd, and the types that all three packages share. It loads neither numpy nor the daemon's code.
+
+request                 what to split, over which processors
+goal                    which point of a front is the plan
+options                 the planning options, each declared once
+learn                   what a job that tunes itself is told beside its goal
+results, result_fields  fronts and plans
+cautions, notebook      their warnings, and their HTML form
+runs                    reported runs
+records, sharing        what else the daemon holds: profiles, nodes, its status, and who may use an application
+recipes                 how a spec runs each processor
+errors                  every failure that a caller can act on
+units                   durations, energies and the like, as people type them
+messages, printable     one-line messages, with users' text as text
+timing, result_file     for programs: timing a kernel, and telling the launch
+mpi                     for mpi4py programs: counts and displacements
+old_names, old_imports  the names of earlier releases, which still import
+accounting/             the rules by which a run is counted
+rpc/                    the blocking and the asyncio client
+host/                   what this host has: CPUs, GPUs, processes and names
+meters/                 reading energy
+controls/               applying power limits and clocks
+include/                the C header
+v1/                     the generated stubs
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

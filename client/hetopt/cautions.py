@@ -2,7 +2,8 @@
 
 import math
 
-from hetopt.results import Answer, Plan
+from hetopt.messages import warn
+from hetopt.result_fields import Answer, PlanFields
 
 # A prediction for a size this much above the one asked for says little about the job.
 _MUCH_LARGER = 1.1
@@ -20,12 +21,23 @@ def cautions(answer: Answer, objective: str = "") -> list[str]:
             f"the prediction is for size {answer.planned_size}, {answer.planned_size / answer.size:,.1f} times the"
             f" {answer.size} asked for, since no smaller distribution covers it{remedy}"
         )
-    if isinstance(answer, Plan) and answer.chance is not None and answer.chance < 0.5 and answer.confidence is None:
+    if (
+        isinstance(answer, PlanFields)
+        and answer.chance is not None
+        and answer.chance < 0.5
+        and answer.confidence is None
+    ):
         lines.append(
             f"runs vary, so the chance that this plan keeps its budget is {chance_text(answer.chance)}; add"
             " --confidence 95%"
         )
     return [*lines, *answer.advice]
+
+
+def warn_about(answer: Answer, objective: str = "") -> None:
+    """On standard error, so that it shows whatever the output's format."""
+    for line in cautions(answer, objective):
+        warn(line)
 
 
 def chance_text(chance: float) -> str:
@@ -37,7 +49,7 @@ def chance_text(chance: float) -> str:
     return f"{min(math.floor(1e4 * chance + 1e-4), 9999) / 100:g}%"
 
 
-def outlook_text(plan: Plan) -> str | None:
+def outlook_text(plan: PlanFields) -> str | None:
     """What its runs will be like, if the scatter is known."""
     if plan.expected_time_s is None or plan.time_band_s is None:
         return None
@@ -56,7 +68,7 @@ def outlook_text(plan: Plan) -> str | None:
 
 
 def _left(answer: Answer, objective: str) -> str:
-    if not isinstance(answer, Plan):
+    if not isinstance(answer, PlanFields):
         return "points may be missing, or beaten by ones not found"
     if answer.bound is None or not objective or answer.defaults:  # a default goal has its own objective
         return "this plan meets the budget, but a better one may exist"

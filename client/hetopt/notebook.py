@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from hetopt.cautions import cautions, outlook_text
-from hetopt.results import Answer, Front, Plan, Point
+from hetopt.result_fields import Answer, PlanFields, Point
 
 _MAX_ROWS = 40
 # With more processors than this, a front's table leaves out their shares.
 _MAX_COLUMNS = 12
 
 
-def plan_html(plan: Plan) -> str:
+def plan_html(plan: PlanFields) -> str:
     offsets = plan.offsets
 
     def row(rank: int) -> list[object]:
@@ -24,13 +24,13 @@ def plan_html(plan: Plan) -> str:
     return _table(f"Plan for size {plan.size}", headers, rows) + _notes(plan, [plan], len(plan.shares), "ranks")
 
 
-def front_html(front: Front) -> str:
+def front_html(front: Answer, all_points: Sequence[Point]) -> str:
     ranks = range(len(front.processors) if len(front.processors) <= _MAX_COLUMNS else 0)
-    points = [front.points[at] for at in _some_of(len(front.points))]
+    points = [all_points[at] for at in _some_of(len(all_points))]
     rows = [[point.time_s, point.total_energy_j, *(_share(point, rank) for rank in ranks)] for point in points]
     headers = ["time (s)", "energy (J)", *(front.processors[rank] for rank in ranks)]
     table = _table(f"Front for size {front.size}, fastest first", headers, rows)
-    return table + _notes(front, front.points, len(front.points), "points")
+    return table + _notes(front, all_points, len(all_points), "points")
 
 
 def _some_of(count: int) -> Sequence[int]:
@@ -59,7 +59,7 @@ def _notes(answer: Answer, points: Sequence[Point], count: int, noun: str) -> st
         notes.append("Modelled: energies come from a stated power, not from a meter.")
     if answer.gap is not None:
         notes.append(f"Within {max(answer.gap, 1e-5):.3%} of the optimum, but not proved equal to it.")
-    if isinstance(answer, Plan) and (outlook := outlook_text(answer)):
+    if isinstance(answer, PlanFields) and (outlook := outlook_text(answer)):
         notes.append(outlook)
     notes += [f"Warning: {line}." for line in cautions(answer)]
     return "".join(f"<p>{escape(note)}</p>" for note in notes)

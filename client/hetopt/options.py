@@ -1,17 +1,18 @@
 """The planning options, each declared once for the commands, the client, the Slurm hooks and the stored defaults.
 
 To add one: give it a field of `Options`, a row of `OPTIONS`, a field of the same name in the message `Problem`, a
-keyword in `wire/plans.py` and `hetoptd/planning/embedded.py`, and a line in the plugin's `options.c`. A test holds
+keyword in `rpc/wire/plans.py` and `hetoptd/planning/embedded.py`, and a line in the plugin's `options.c`. A test holds
 those together.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from hetopt.errors import BadInput
 from hetopt.goal import GOAL_OPTIONS, Goal, percentage_text
+from hetopt.records import Node, static_power_of
 from hetopt.request import real_number, whole_number
 from hetopt.units import parse_percentage, parse_power, parse_size
 
@@ -71,6 +72,10 @@ class Options:
         """Without those that choose among nodes."""
         return replace(self, release_idle=None, max_nodes=None)
 
+    def with_static_power_of(self, nodes: Sequence[Node]) -> "Options":
+        """The options' own static power comes before the inventory's."""
+        return self.over(Options(static_power_w=static_power_of(nodes) or None))
+
     def over(self, defaults: "Options") -> "Options":
         return replace(defaults, **self.given)
 
@@ -86,6 +91,10 @@ class Defaults:
 
     goal: Goal = Goal()  # noqa: RUF009
     options: Options = Options()
+
+    def over(self, stored: "Defaults") -> "Defaults":
+        """A request's own goal and options, completed from an application's as the daemon does it."""
+        return Defaults(stored.goal if self.goal == Goal() else self.goal, self.options.over(stored.options))
 
     def texts(self) -> dict[str, str | None]:
         return {**self.goal.texts(), **self.options.texts()}

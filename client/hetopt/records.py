@@ -1,7 +1,9 @@
 """What the daemon holds, as the client sees it: profiles, revisions, nodes and its own status."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from hetopt.request import Processors
 
@@ -107,6 +109,11 @@ class Node:
     """The description of a meter that sees the whole node."""
 
     @property
+    def is_described(self) -> bool:
+        """Whether the inventory gives it slots or a meter, so that a launch has something to bind or to meter."""
+        return bool(self.slots) or self.meter is not None
+
+    @property
     def gpu_count(self) -> int:
         """How many GPUs its slots name."""
         return len({slot.gpu for slot in self.slots if slot.gpu})
@@ -134,3 +141,13 @@ class Status:
     cache_limit_bytes: int
     pending_builds: int
     problems: tuple[str, ...]
+
+
+def processors_of(nodes: Sequence[Node]) -> Processors:
+    """In rank order."""
+    return tuple(chain.from_iterable(node.processors for node in nodes))
+
+
+def static_power_of(nodes: Sequence[Node]) -> float:
+    """A node that is listed twice runs twice the ranks, but is on only once."""
+    return math.fsum({node.name: node.static_power_w for node in nodes}.values())

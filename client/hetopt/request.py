@@ -63,6 +63,15 @@ def parse_processors(processors: ProcessorsLike) -> Processors:
     return runs
 
 
+def processor_list(names: Iterable[str]) -> str:
+    """These ranks' processors in the form that --processors takes."""
+    return ",".join(name if count == 1 and ":" not in name else f"{name}:{count}" for name, count in runs_of(names))
+
+
+def count_of(processors: Processors) -> int:
+    return sum(count for _, count in processors)
+
+
 def names_of(processors: Processors) -> list[str]:
     """Each rank's."""
     return [name for name, count in processors for _ in range(count)]

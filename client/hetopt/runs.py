@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import asdict, dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -25,16 +25,6 @@ ANSWER_ONLY = ("advice", "completes_run", "even_time_s", "even_energy_j")
 def check_count(count: int) -> None:
     if count > MAX_RANKS:
         raise LimitExceeded(f"the report has {count:,} ranks or nodes, which is over the limit of {MAX_RANKS:,}")
-
-
-def promise_of(plan: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of `Run` that pass on what a plan, in its JSON form, promised."""
-    promise = {name: plan.get(name) for name in ("budget_time_s", "budget_energy_j", "chance")}
-    if plan.get("total_energy_j") is not None and plan["time_s"]:
-        static_power_w = max(plan["total_energy_j"] - plan["dynamic_energy_j"], 0.0) / plan["time_s"]
-        if static_power_w or promise["budget_energy_j"] is not None:
-            promise["static_power_w"] = static_power_w
-    return {name: min(value, MAX_QUANTITY) for name, value in promise.items() if value is not None}
 
 
 def _check_quantities(owner: str, holder: object, *names: str) -> None:

@@ -8,9 +8,11 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from hetopt.accounting.promises import promise_of
 from hetopt.errors import BadInput, HetoptError
+from hetopt.host.name import this_node
 from hetopt.result_file import VARIABLE, write_result
-from hetopt.runs import RankResult, Run, RunRecord, promise_of
+from hetopt.runs import RankResult, Run, RunRecord
 
 if TYPE_CHECKING:
     from hetopt.results import Plan
@@ -81,23 +83,19 @@ def timed_kernel(
                     time_s=kernel.time_s,
                     energy_j=kernel.energy_j,
                     failed=failed,
-                    node=_this_node() if node is None else node,
+                    node=this_node() if node is None else node,
                     slot=slot,
                 )
                 run_id = run_id or os.urandom(16).hex()
                 run = Run(app=app, run_id=run_id, ranks=(result,), rank_count=rank_count, revision=revision)
                 if plan is not None:
-                    run = replace(run, revision=revision or plan.revision, **promise_of(plan.to_json()))
+                    run = replace(run, revision=revision or plan.revision, **promise_of(plan))
                 kernel.record = _send(run, client)
                 if kernel.record.advice and rank == 0 and app not in _advised:
                     _advised.add(app)
                     _log.warning("hetopt: %s", kernel.record.advice)
         except (HetoptError, OSError, TypeError, ValueError) as error:
             _log.warning("hetopt: the kernel's time was not reported: %s", error)
-
-
-def _this_node() -> str:
-    return os.environ.get("SLURMD_NODENAME") or os.uname().nodename.partition(".")[0]
 
 
 def _send(run: Run, client: "Client | None") -> RunRecord:

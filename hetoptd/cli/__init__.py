@@ -1,19 +1,11 @@
-"""The hetopt and hetoptd commands. `main` and `daemon` start them, and each subcommand has a module of its name.
+"""The commands. Each turns its words into a request, calls a function of another folder, and prints the answer.
 
-Options that several subcommands take:
+main       `hetopt`, and the list of its subcommands
+daemon     `hetoptd`
+frame      the argument parser, and errors as one line with an exit status
+commands/  a module for each subcommand
+options/   the options that several take, and the requests that those make
+output/    tables, JSON and pictures
 
-source       what to solve, and where: in this process or in the daemon
-files        how to read a file
-connection   how to reach the daemon
-pictures     --plot
-
-What they share otherwise:
-
-frame           the argument parser, and errors as one line with an exit status
-problem         the whole problem in this process, for baselines and studies
-answers         plans and fronts as text; `compare` and `plan_formats` add to a plan
-output, narrow  tables, quantities and JSON
-self_tuning     `hetopt run --learn`
-
-`measure_progress` and `measure_summary` are what `measure` prints, and `device_factors` a part of what `learning` does.
+May import: files, hetopt_launch, inventory, launch, measure, profiles, server, solver, source, store, study, submit.
 """

@@ -14,9 +14,9 @@ from hetopt.controls.survey import survey
 from hetopt.errors import BadInput, HetoptError
 from hetopt.host.cpus import cpus_text, parse_cpus, usable_cpus
 from hetopt.host.gpus import VISIBLE, Gpu, addresses, pci_folder
+from hetopt.host.name import this_node
 from hetopt.host.sysfs import sysfs
 from hetopt.meters.kinds import on_gpu
-from hetopt.meters.node import this_node
 from hetopt.meters.survey import try_meter
 
 # In the form of `inventory` in a file.

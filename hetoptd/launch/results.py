@@ -7,13 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hetopt.accounting.readings import readings_of
+from hetopt.accounting.totals import Totals, measured_totals
+from hetopt.errors import HetoptError
+from hetopt.messages import say, warn
+from hetopt.request import Request, runs_of
+from hetopt.results import Plan
 from hetopt.runs import NodeResult, RankResult
-from hetopt_launch.closing_line import Budgets, Totals, closing_line, totals_of
-from hetopt_launch.messages import say
+from hetopt_launch.closing_line import closing_line
 from hetopt_launch.reporting import Destination
-from hetopt_launch.run.launch import Launch
-from hetoptd.cli.output.tables import warn
-from hetoptd.profiles import Profiles
+from hetopt_launch.run.launch import PreparedLaunch
+from hetoptd.source.interface import Source
+from hetoptd.source.request import PlanningRequest
 
 
 @dataclass
@@ -29,7 +34,7 @@ def new_folder(parent: Path | None) -> Path:
     return Path(tempfile.mkdtemp(prefix=".hetopt-run-", dir=parent))
 
 
-def gather(folder: Path, launch: Launch, start: Callable[[Launch], int]) -> Gathered:
+def gather(folder: Path, launch: PreparedLaunch, start: Callable[[PreparedLaunch], int]) -> Gathered:
     """Run the launch, and remove the folder. Every node must be able to write to it."""
     try:
         gathered = Gathered(start(replace(launch, destination=Destination("", launch.name, {}, folder=str(folder)))))
@@ -46,16 +51,26 @@ def gather(folder: Path, launch: Launch, start: Callable[[Launch], int]) -> Gath
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def say_closing_line(launch: Launch, gathered: Gathered, budgets: Budgets, profiles: Profiles) -> None:
-    """A run that failed, or lacked its settings, has been told so already."""
-    from hetoptd.learning.baseline import even_split
-
-    plan, ranks = launch.assignment.document, gathered.ranks
+def say_closing_line(plan: Plan, gathered: Gathered, source: Source | None, request: PlanningRequest) -> None:
+    """The `source` predicts the even split. A run that failed, or lacked its settings, has been told so already."""
+    ranks = gathered.ranks
     if gathered.status or any(rank.wall_time_s is None for rank in ranks):
         return
-    if len(ranks) < launch.assignment.rank_count:
+    if len(ranks) < len(plan.shares):
         warn(f"only {len(ranks)} ranks left their figures; launch from a folder that every node can write to")
         return
-    even = even_split(plan["processors"], plan["size"], profiles)
-    predicted = Totals(even.time_s, even.energy_j) if even else Totals(None, None)
-    say(closing_line(plan, budgets, totals_of(ranks, gathered.nodes), predicted, gathered.note))
+    even = _even_split(plan, source, request) if source else Totals()
+    say(closing_line(plan, measured_totals(ranks, readings_of(gathered)), even, gathered.note))
+
+
+def _even_split(plan: Plan, source: Source, request: PlanningRequest) -> Totals:
+    """Over the ranks that ran. The job has ended, so a failure here only leaves the prediction unknown."""
+    from hetoptd.planning import platform_for
+    from hetoptd.planning.even import even_split
+
+    try:
+        profiles, options = source.profiles(request, plan.revision), source.completed(request).options
+        point = even_split(platform_for(profiles, runs_of(plan.processors), options), Request(plan.size))
+    except HetoptError:
+        return Totals()
+    return Totals(point.time_s, point.dynamic_energy_j)

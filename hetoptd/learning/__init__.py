@@ -2,10 +2,7 @@
 
 parts         joins the reports of one run
 predictions   what a profile says of any share
-windows       dynamic energy from the meters that see whole nodes
 comparison    a run's predicted time and energy beside the measured ones
-baseline      what an even split would have cost
-promises      whether it kept its budgets
 evidence      which of a run's measurements may teach
 scales        a Kalman filter over the processors' scale factors
 noise         how much measurements scatter, and whether they have slipped

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from hetopt.accounting.readings import NodeReading, why_unusable
+from hetopt.accounting.times import working_time_s
 from hetopt.runs import RankResult, Run
 from hetoptd.learning.predictions import Predictor
-from hetoptd.learning.windows import Window, why_unusable
 
 # A measurement further than this from the profile is a wrong unit or a wrong clock, however often it comes.
 MAX_RATIO = 1e6
@@ -116,11 +117,10 @@ def expected(predictor: Predictor, quantity: Literal["time_s", "energy_j"], rank
 
 
 def time_evidence(run: Run, expect: Expect) -> Evidence:
-    """Kernel times. Ranks that wait for each other all seem as slow as the slowest, so wall time is no stand-in."""
     evidence = Evidence()
     times_s = []
     for rank in _busy(run.ranks):
-        time_s = rank.wall_time_s if rank.time_s is None and run.independent_ranks else rank.time_s
+        time_s = working_time_s(rank, run.independent_ranks)
         if time_s is None and rank.wall_time_s is not None:
             evidence.notes["wall time teaches nothing unless the ranks are declared independent"] = None
         times_s.append((rank, time_s))
@@ -128,7 +128,7 @@ def time_evidence(run: Run, expect: Expect) -> Evidence:
     return evidence
 
 
-def energy_evidence(run: Run, windows: Iterable[Window], expect: Expect) -> Evidence:
+def energy_evidence(run: Run, windows: Iterable[NodeReading], expect: Expect) -> Evidence:
     """The ranks' own energies, and what each window leaves for the ranks that have none."""
     evidence = Evidence()
     evidence.notes = {reason: None for node in run.nodes if node.energy_j and (reason := why_unusable(node))}

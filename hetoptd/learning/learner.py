@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, compress
 
+from hetopt.accounting.readings import NodeReading
 from hetopt.errors import NotFound
 from hetopt.runs import RankResult, Run
 from hetoptd.learning.bends import Curve, learned_profile
@@ -24,7 +25,6 @@ from hetoptd.learning.plausibility import Claim
 from hetoptd.learning.predictions import Predictor
 from hetoptd.learning.state import Policy, Quantity, State, Usage
 from hetoptd.learning.tracker import AGREEING_RUNS, MAX_JUMP_VARIANCE, Verdict
-from hetoptd.learning.windows import Window
 from hetoptd.prediction.drawing import to_keep
 from hetoptd.prediction.keeping import load_book
 from hetoptd.profiles import Profiles
@@ -80,7 +80,7 @@ class Learner:
         now: float,
         *,
         times: bool = True,
-        windows: Iterable[Window] | None = (),
+        windows: Iterable[NodeReading] | None = (),
         reporter: str = "",
     ) -> Lesson:
         """Learn from a whole run that did not fail.
@@ -114,7 +114,7 @@ class Learner:
     def relearn_energy(
         self,
         processors: Iterable[str],
-        history: Iterable[tuple[Run, Iterable[Window]]],
+        history: Iterable[tuple[Run, Iterable[NodeReading]]],
         *,
         publish: bool = True,
         senders: Mapping[str, Sender] | None = None,

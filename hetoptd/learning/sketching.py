@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from hetopt.accounting.times import working_time_s
 from hetopt.runs import RankResult, Run
 from hetoptd.learning.learner import Learner, Lesson
 from hetoptd.learning.state import Policy
@@ -89,7 +90,7 @@ def _typical(ranks: Sequence[RankResult], run: Run) -> tuple[int, str, float, fl
 
     # Kernel times and wall times cannot be compared, so one rank's kernel time rules out all wall times.
     by_wall = run.independent_ranks and all(rank.time_s is None for rank in run.ranks)
-    times_s = [rank.wall_time_s if by_wall else rank.time_s for rank in alike]
+    times_s = [working_time_s(rank, by_wall) for rank in alike]
     return share, alike[0].setting, at_share(times_s), at_share([rank.energy_j for rank in alike])
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetopt.accounting.times import working_time_s
 from hetopt.runs import MAX_QUANTITY, RankRecord, RankResult, Run
 from hetoptd.learning.evidence import parse_point
 from hetoptd.learning.learner import Lesson
@@ -85,7 +86,7 @@ class Witness:
                 lags = history.lags.get(rank.processor, (0.0, 0.0))
                 lag = lags[0] if rank.share and profiles[rank.processor].modelled else lags[1]
                 self._predicted_j += predicted.energy_j * variant.factor * math.exp(lag)
-            time_s = rank.wall_time_s if rank.time_s is None and run.independent_ranks else rank.time_s
+            time_s = working_time_s(rank, run.independent_ranks)
             if times and predicted and time_s and _FASTEST * predicted.time_s < time_s < _SLOWEST * predicted.time_s:
                 timed[rank.rank] = Timed(
                     rank.processor, rank.share, rank.setting, place_of(rank), time_s, predicted.time_s

@@ -26,9 +26,9 @@ from hetopt.controls import Settings, open_controls
 from hetopt.errors import BadInput, HetoptError
 from hetopt.host.cpus import pinned
 from hetopt.host.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, granted_gpus, only_gpu
+from hetopt.host.name import this_node
 from hetopt.meters import Meter, Window, open_meter
 from hetopt.meters.kinds import on_gpu
-from hetopt.meters.node import this_node
 from hetoptd.measure import kernel
 
 # Launchers and their prologs print lines too.

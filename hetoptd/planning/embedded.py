@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 from hetopt.errors import BadInput
 from hetopt.goal import Goal
 from hetopt.options import Options, PowersLike
-from hetopt.records import Node
+from hetopt.records import Node, processors_of
 from hetopt.request import ProcessorsLike, parse_processors, size_of, whole_number
 from hetopt.results import Front, Plan
 from hetoptd.files.text import FilePath
 from hetoptd.planning import answers, solving
-from hetoptd.planning.nodes import checked, processors_of, read_nodes, with_static_power
+from hetoptd.planning.nodes import checked, read_nodes
 from hetoptd.planning.problem import Problem, check_options
 from hetoptd.planning.sources import ProfilesLike, profiles_from
 from hetoptd.solver import Limits
@@ -108,7 +108,7 @@ def _problem(
     profiles = profiles_from(source, stacklevel=3, **reading)
     check_options(options, profiles)
     if nodes:
-        processors, options = processors_of(nodes), with_static_power(options, nodes)
+        processors, options = processors_of(nodes), options.with_static_power_of(nodes)
     return Problem(profiles, size_of(size), parse_processors(processors), options, algorithm.lower(), nodes=nodes)
 
 

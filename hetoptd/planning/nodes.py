@@ -9,8 +9,7 @@ from operator import attrgetter
 
 from hetopt.errors import BadInput
 from hetopt.host import hostlist
-from hetopt.options import Options
-from hetopt.records import Node
+from hetopt.records import Node, static_power_of
 from hetopt.request import MAX_PROCESSORS, Processors, Request, parse_processors, real_number, runs_of
 from hetoptd.files.text import FilePath
 from hetoptd.planning.problem import Problem
@@ -44,21 +43,6 @@ def checked(nodes: Sequence[Node]) -> list[Node]:
     ]
 
 
-def processors_of(nodes: Sequence[Node]) -> Processors:
-    """In rank order."""
-    return tuple(chain.from_iterable(node.processors for node in nodes))
-
-
-def static_power_of(nodes: Sequence[Node]) -> float:
-    """A node that is listed twice runs twice the ranks, but is on only once."""
-    return math.fsum({node.name: node.static_power_w for node in nodes}.values())
-
-
-def with_static_power(options: Options, nodes: Sequence[Node]) -> Options:
-    """The options' own static power comes before the inventory's."""
-    return options.over(Options(static_power_w=static_power_of(nodes) or None))
-
-
 def solver_input(problem: Problem, names: Sequence[str] | None = None) -> tuple[Request, Rules | None]:
     """`names` has each rank's processor, if the solver knows them by other names than the problem's."""
     options = problem.options
@@ -77,7 +61,7 @@ def solver_input(problem: Problem, names: Sequence[str] | None = None) -> tuple[
     return replace(request, static_power_w=0.0) if options.release_idle else request, rules
 
 
-class Usage:
+class NodeUsage:
     """Which nodes a distribution uses, and the static power that then counts."""
 
     def __init__(self, problem: Problem) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from hetopt.errors import LimitExceeded
+from hetopt.accounting.budgets import Budgets
 from hetopt.goal import Goal
 from hetopt.results import Answer, Front, Plan, Point
 from hetoptd import solver
-from hetoptd.planning.lineup import Lineup
-from hetoptd.planning.nodes import Usage, solver_input
+from hetoptd.planning.adjusted import AdjustedProblem
+from hetoptd.planning.confidence import CandidatePlan, ConfidencePlanner
+from hetoptd.planning.nodes import NodeUsage, solver_input
 from hetoptd.planning.problem import Problem
-from hetoptd.planning.promises import Attempt, Budgets, Promiser
 from hetoptd.prediction.outlook import Load, Outlook, outlook_of
 from hetoptd.prediction.predictor import MOST_KINDS_UNASKED, Predictor
 from hetoptd.solver import Limits, Table
@@ -28,33 +28,32 @@ _MOST_POINTS = 500
 
 
 def plan(problem: Problem, goal: Goal, limits: Limits, table: Table | None = None) -> Plan:
-    """A `table` is one of the lineup's platform, if the problem adjusts its profiles."""
+    """A `table` is one of the adjusted platform, if the problem adjusts its profiles."""
     if problem.adjusts_profiles:
-        return _adjusted_plan(Lineup(problem, limits), goal, limits, table)
-    profiles, (request, rules), usage = problem.solved_profiles(limits), solver_input(problem), Usage(problem)
+        return _adjusted_plan(AdjustedProblem(problem, limits), goal, limits, table)
+    profiles, (request, rules), usage = problem.solved_profiles(limits), solver_input(problem), NodeUsage(problem)
     found = _with_nodes(solver.plan(profiles, request, goal, limits, table, rules), usage)
     if not _may_know_scatter(problem, found):
         return found
     forecaster = _Forecaster(problem, problem.predictor(), limits)
     if not forecaster.knows(loads := _loads_of(problem, found, found)):
         return found
-    budgets = _plain_budgets(goal, lambda end: solver.plan(profiles, request, end, limits, table, rules))
-    return replace(found, **forecaster.plan_fields(loads, usage.static_power_w(found.shares), budgets))
+    return replace(found, **forecaster.plan_fields(loads, found.static_power_w, Budgets.in_plan(found)))
 
 
 def front(problem: Problem, max_points: int | None, limits: Limits, table: Table | None = None) -> Front:
     """With a confidence, it is the front of the times with their margins."""
     if problem.adjusts_profiles:
-        lineup = Lineup(problem, limits)
-        require_energies(lineup.original, "a front", "ask for the fastest split with hetopt plan")
-        profiles, rules, usage = lineup.platform.profiles, lineup.rules, lineup.usage
+        adjusted = AdjustedProblem(problem, limits)
+        require_energies(adjusted.original, "a front", "ask for the fastest split with hetopt plan")
+        profiles, rules, usage = adjusted.platform.profiles, adjusted.rules, adjusted.usage
         solved = _without_surplus(
-            lineup, lambda: solver.front(profiles, lineup.request, max_points, limits, table, rules)
+            adjusted, lambda: solver.front(profiles, adjusted.request, max_points, limits, table, rules)
         )
-        points = tuple(Point(**lineup.point_fields(solved, point)) for point in solved.points)
-        found = replace(solved, **lineup.answer_fields(), points=points)
+        points = tuple(Point(**adjusted.point_fields(solved, point)) for point in solved.points)
+        found = replace(solved, **adjusted.answer_fields(), points=points)
     else:
-        (request, rules), usage = solver_input(problem), Usage(problem)
+        (request, rules), usage = solver_input(problem), NodeUsage(problem)
         found = solver.front(problem.solved_profiles(limits), request, max_points, limits, table, rules)
     if problem.nodes:
         found = replace(found, points=tuple(_with_nodes(point, usage) for point in found.points))
@@ -68,60 +67,48 @@ def front(problem: Problem, max_points: int | None, limits: Limits, table: Table
     return replace(found, points=tuple(with_outlooks))
 
 
-def _with_nodes(point: P, usage: Usage) -> P:
+def _with_nodes(point: P, usage: NodeUsage) -> P:
     nodes = usage.nodes(point.shares)
     return point if nodes is None else replace(point, nodes=nodes)
 
 
-def _adjusted_plan(lineup: Lineup, goal: Goal, limits: Limits, table: Table | None) -> Plan:
-    problem, forecaster = lineup.problem, _Forecaster(lineup.problem, lineup.predictor, limits)
+def _adjusted_plan(adjusted: AdjustedProblem, goal: Goal, limits: Limits, table: Table | None) -> Plan:
+    problem, forecaster = adjusted.problem, _Forecaster(adjusted.problem, adjusted.predictor, limits)
     if goal.needs_energies:
-        require_energies(lineup.original, "this goal", "ask for the fastest plan with --minimize time")
+        require_energies(adjusted.original, "this goal", "ask for the fastest plan with --minimize time")
 
     def solve(goal: Goal) -> Plan:
-        profiles, rules = lineup.platform.profiles, lineup.rules
-        return _without_surplus(lineup, lambda: solver.plan(profiles, lineup.request, goal, limits, table, rules))
+        profiles, rules = adjusted.platform.profiles, adjusted.rules
+        return _without_surplus(adjusted, lambda: solver.plan(profiles, adjusted.request, goal, limits, table, rules))
 
     def run_of(solved: Plan) -> tuple[Mapping[Load, int], float]:
-        return lineup.loads(solved, solved), lineup.static_power_w(solved)
+        return adjusted.loads(solved, solved), solved.static_power_w
 
-    def attempt(goal: Goal) -> Attempt:
+    def attempt(goal: Goal) -> CandidatePlan:
         solved = solve(goal)
-        return Attempt(solved, forecaster.outlook(*run_of(solved), cautious=True))
+        return CandidatePlan(solved, forecaster.outlook(*run_of(solved), cautious=True))
 
     if problem.options.confidence is None:
         solved = solve(goal)
         loads, static_w = run_of(solved)
         is_known = forecaster.knows(loads)
-        figures = forecaster.plan_fields(loads, static_w, _plain_budgets(goal, solve)) if is_known else {}
+        figures = forecaster.plan_fields(loads, static_w, Budgets.in_plan(solved)) if is_known else {}
     else:
-        kept, budgets = Promiser(attempt, problem.options.confidence).plan(goal)
-        solved = replace(kept.plan, bound=None)  # it would be of times with margins
+        kept, budgets = ConfidencePlanner(attempt, problem.options.confidence).plan(goal)
+        # The solver's own bound and budgets are of times with margins.
+        solved = budgets.put_in(replace(kept.plan, bound=None))
         figures = forecaster.plan_fields(*run_of(solved), budgets, kept.outlook)
-    found = replace(solved, **lineup.answer_fields(), **lineup.point_fields(solved, solved), **figures)
-    return _with_nodes(found, lineup.usage)
+    found = replace(solved, **adjusted.answer_fields(), **adjusted.point_fields(solved, solved), **figures)
+    return _with_nodes(found, adjusted.usage)
 
 
-def _without_surplus(lineup: Lineup, solve: Callable[[], A]) -> A:
-    """Taking a surplus off would hide which points were chosen, so the lineup is asked for the planned size."""
+def _without_surplus(adjusted: AdjustedProblem, solve: Callable[[], A]) -> A:
+    """Taking a surplus off would hide which points were chosen, so the solver is asked for the planned size."""
     answer = solve()
     if answer.planned_size == answer.size:
         return answer
-    lineup.request = replace(lineup.request, size=answer.planned_size)
+    adjusted.request = replace(adjusted.request, size=answer.planned_size)
     return solve()
-
-
-def _plain_budgets(goal: Goal, solve: Callable[[Goal], Plan]) -> Budgets:
-    """None at all if a limit keeps a relative one from being worked out: the plan is there, and should not be lost."""
-
-    def least(objective: str) -> float:
-        end = solve(Goal(minimize=objective))
-        return end.time_s if objective == "time" else end.known_total_j
-
-    try:
-        return Budgets.of(goal, least)
-    except LimitExceeded:
-        return Budgets(None, None)
 
 
 def _may_know_scatter(problem: Problem, answer: Answer) -> bool:
@@ -175,7 +162,6 @@ class _Forecaster:
     ) -> dict[str, Any]:
         fields, cautious = self.point_fields(loads, static_power_w, cautious)
         fields["longest_time_s"] = cautious.time.quantile(max(_LONGEST, self._band))
-        if budgets != Budgets(None, None):
-            chance = cautious.chance(budgets.time_s, budgets.energy_j)
-            fields |= {"chance": chance, "budget_time_s": budgets.time_s, "budget_energy_j": budgets.energy_j}
+        if budgets != Budgets():
+            fields["chance"] = cautious.chance(budgets.time_s, budgets.energy_j)
         return fields

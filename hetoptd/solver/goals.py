@@ -5,8 +5,8 @@ import math
 from itertools import pairwise
 from typing import Protocol, TypeVar
 
+from hetopt.accounting.budgets import Budgets
 from hetopt.errors import Infeasible
-from hetopt.goal import Goal
 from hetoptd.profiles.model import Floats
 from hetoptd.solver.pool import TOLERANCE, Distribution
 
@@ -54,14 +54,9 @@ def end_of(front: Frontier, objective: str) -> Distribution:
     return point
 
 
-def budgets(front: Frontier, goal: Goal) -> tuple[float, float]:
-    """The goal's time and energy budgets as plain numbers."""
-    time_s = math.inf if goal.max_time_s is None else goal.max_time_s
-    energy_j = math.inf if goal.max_energy_j is None else goal.max_energy_j
-    if goal.max_slowdown is not None:
-        time_s = min(time_s, front.least("time") * (1 + goal.max_slowdown))
-    if goal.max_extra_energy is not None:
-        energy_j = min(energy_j, front.least("energy") * (1 + goal.max_extra_energy))
+def limits_of(budgets: Budgets) -> tuple[float, float]:
+    """The most time and energy that a search may accept."""
+    time_s, energy_j = (math.inf if budget is None else budget for budget in budgets)
     return time_s * _TIME_GRACE, energy_j * (1 + TOLERANCE)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from hetopt.accounting.budgets import Budgets
 from hetopt.errors import BadInput, Infeasible, LimitExceeded
 from hetopt.goal import Goal
 from hetopt.request import Request
@@ -18,7 +19,8 @@ from hetoptd.profiles import Profiles
 from hetoptd.solver.answers import answer_fields, point_fields
 from hetoptd.solver.choice import Rules
 from hetoptd.solver.choice.chooser import Chooser
-from hetoptd.solver.goals import Frontier, Unreachable, budgets, spread, unmet
+from hetoptd.solver.choice.leaves import Allocated
+from hetoptd.solver.goals import Frontier, Unreachable, limits_of, spread, unmet
 from hetoptd.solver.limits import NO_DEADLINE, Limits, refusal
 from hetoptd.solver.methods.interpolated import InterpolatedFront
 from hetoptd.solver.methods.knapsack import Knapsack
@@ -47,10 +49,11 @@ def plan(
 ) -> Plan:
     """The point of the front that the goal picks. If a limit ends the search, the best found, marked as not proved."""
 
-    def choose(front: Frontier) -> Distribution:
-        max_time_s, max_energy_j = budgets(front, goal)
+    def choose(front: Frontier) -> tuple[Distribution, Budgets]:
+        budgets = Budgets.of(goal, front.least)
+        max_time_s, max_energy_j = limits_of(budgets)
         if (chosen := front.best(goal.objective, max_time_s, max_energy_j)) is not None:
-            return chosen
+            return chosen, budgets
         error = unmet(front, max_time_s, max_energy_j)
         if stop := _stop_of(front):
             raise refusal(stop, "before it could meet the budget or rule it out")
@@ -60,13 +63,16 @@ def plan(
     if goal.needs_energies:
         require_energies(platform, "this goal", "ask for the fastest plan with --minimize time")
     method = _method_for(platform, request, limits, table, rules)
-    planned_size, front, chosen = method.ask(choose)
+    planned_size, front, (chosen, budgets) = method.ask(choose)
     proof = _proof_of(front)
     return Plan(
         **method.answer_fields(planned_size),
         **method.point_fields(chosen),
         **proof,
         bound=front.bound if proof and isinstance(front, SearchedFront | InterpolatedFront) else None,
+        budget_time_s=budgets.time_s,
+        budget_energy_j=budgets.energy_j,
+        static_power_w=float(chosen.static_power_w if isinstance(chosen, Allocated) else request.static_power_w),
     )
 
 

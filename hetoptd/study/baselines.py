@@ -9,10 +9,11 @@ from hetopt.goal import Goal
 from hetopt.request import Request
 from hetopt.results import Point
 from hetoptd import solver
+from hetoptd.planning.even import even_split
 from hetoptd.solver import Limits, Platform
 from hetoptd.solver.answers import cost_fields, point_fields
 from hetoptd.study.balanced import Balancer
-from hetoptd.study.splits import even_split, proportional_split
+from hetoptd.study.splits import proportional_split
 
 LABELS = {"balanced": "load-balanced", "even": "even split", "proportional": "split by speed"}
 # Processors whose times differ by no more than this fraction finish together.

@@ -51,7 +51,7 @@ _LETTER_FLAGS = "hHOQsvVW"
 _MOST_SCRIPT_BYTES = 4 << 20
 
 
-class Option(NamedTuple):
+class SbatchOption(NamedTuple):
     """`words` are those that it was written in. Of letters that share a word, the last one has it."""
 
     name: str
@@ -60,12 +60,12 @@ class Option(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Arguments:
-    options: list[Option]
+class SbatchArguments:
+    options: list[SbatchOption]
     """Those of the command line."""
     script: list[str]
     """Its path, and its own arguments."""
-    directives: list[Option]
+    directives: list[SbatchOption]
     text: str | None
     """Of the script or of --wrap. None if it cannot be read twice, as from a pipe."""
     has_components: bool
@@ -82,7 +82,7 @@ class Arguments:
         return bool(re.search(r"--het-group|\bhetopt\s+run\b", self.text or ""))
 
 
-def read_arguments(words: Sequence[str], plugin_flags: Collection[str] = ()) -> Arguments:
+def read_arguments(words: Sequence[str], plugin_flags: Collection[str] = ()) -> SbatchArguments:
     """`plugin_flags` are the options without a value that the site's plugins add."""
     flags = {*_FLAGS, *plugin_flags}
     options, script = _parse(words, flags)
@@ -90,14 +90,14 @@ def read_arguments(words: Sequence[str], plugin_flags: Collection[str] = ()) -> 
     text = wrapped if wrapped is not None or not script else _script_text(script[0])
     directives, rest = _parse(_directive_words(text) if text and wrapped is None else [], flags)
     has_components = script[:1] == [":"] or bool({"hetjob", "packjob"} & {word.lower() for word in rest})
-    return Arguments(options, script, directives, text, has_components)
+    return SbatchArguments(options, script, directives, text, has_components)
 
 
-def _values(options: Sequence[Option]) -> dict[str, str]:
+def _values(options: Sequence[SbatchOption]) -> dict[str, str]:
     return {option.name: option.value for option in options}
 
 
-def _parse(words: Sequence[str], flags: Collection[str]) -> tuple[list[Option], list[str]]:
+def _parse(words: Sequence[str], flags: Collection[str]) -> tuple[list[SbatchOption], list[str]]:
     """The options, and the words from the first that is none."""
     options, at = [], 0
     while at < len(words) and words[at].startswith("-") and words[at] not in ("-", "--"):
@@ -108,12 +108,14 @@ def _parse(words: Sequence[str], flags: Collection[str]) -> tuple[list[Option], 
             takes_next = not equals and name not in flags
         else:
             letters = word[1:].lstrip(_LETTER_FLAGS)
-            options += [Option("oversubscribe", "", ())] * ("s" in word[: len(word) - len(letters)])
+            options += [SbatchOption("oversubscribe", "", ())] * ("s" in word[: len(word) - len(letters)])
             name, value = _BY_LETTER.get(letters[:1], letters[:1]), letters[1:]
             takes_next = len(letters) == 1 and letters != "k"
         if takes_next and at + 1 == len(words):
             raise BadInput(f"sbatch's option {word[:64]} needs a value")
-        options.append(Option(name, words[at + 1] if takes_next else value, tuple(words[at : at + 1 + takes_next])))
+        options.append(
+            SbatchOption(name, words[at + 1] if takes_next else value, tuple(words[at : at + 1 + takes_next]))
+        )
         at += 1 + takes_next
     return options, list(words[at + (words[at : at + 1] == ["--"]) :])
 

@@ -8,11 +8,11 @@ from typing import TypeAlias
 from hetopt.errors import Infeasible, LimitExceeded
 from hetopt.goal import GOAL_OPTIONS
 from hetopt.host import hostlist
+from hetopt.host.gpus import count_of_gpus
 from hetopt.options import OPTIONS
-from hetopt_launch.node.grant import count_of_gpus
 from hetoptd.submit import job
-from hetoptd.submit.arguments import Arguments, Option
-from hetoptd.submit.choosing import Candidate, Choice, Shape
+from hetoptd.submit.arguments import SbatchArguments, SbatchOption
+from hetoptd.submit.choosing import Candidate, Choice, NodeShape
 from hetoptd.submit.cluster import Host, minutes_of
 from hetoptd.submit.workload import Workload
 
@@ -33,7 +33,7 @@ def components_of(
     minutes: int,
 ) -> list[Component]:
     """One for each shape of node. `given` has the user's own options, which are added to, but never taken back."""
-    by_shape: defaultdict[Shape, list[Candidate]] = defaultdict(list)
+    by_shape: defaultdict[NodeShape, list[Candidate]] = defaultdict(list)
     for each in choice.chosen:
         by_shape[each.shape].append(each)
     if len(by_shape) > job.MAX_COMPONENTS:
@@ -109,11 +109,11 @@ def planning_options(choice: Choice, workload: Workload, given: Mapping[str, str
     return [*job.plugin_options(ours | cleared, workload.options), "--hetopt-no-defaults"]
 
 
-def command_of(arguments: Arguments, components: Sequence[Component], for_plugin: Sequence[str]) -> list[str]:
+def command_of(arguments: SbatchArguments, components: Sequence[Component], for_plugin: Sequence[str]) -> list[str]:
     """Ours follow the user's options. A script's own reach only the first component, so the others repeat them."""
     words = ["sbatch"]
     for at, component in enumerate(components):
-        own: list[Option] = [*arguments.directives, *arguments.options] if at else arguments.options
+        own: list[SbatchOption] = [*arguments.directives, *arguments.options] if at else arguments.options
         words += [":"] * bool(at)
         words += [word for option in own if not (at and option.name.startswith("hetopt-")) for word in option.words]
         words += options_as_words(component)

@@ -11,8 +11,8 @@ from hetopt.errors import BadInput, Infeasible
 from hetopt.goal import Goal
 from hetopt.host import hostlist
 from hetopt.records import Node
+from hetopt.request import count_of
 from hetopt.results import Plan
-from hetopt_launch.assignment import count_of
 from hetoptd.submit.cluster import Host
 from hetoptd.submit.job import absolute_goal, is_relative
 from hetoptd.submit.workload import Workload
@@ -20,7 +20,7 @@ from hetoptd.submit.workload import Workload
 HOW_TO_SPAN = "start the program with srun ${SLURM_HET_SIZE:+--het-group=0-$((SLURM_HET_SIZE - 1))}"
 
 
-class Shape(NamedTuple):
+class NodeShape(NamedTuple):
     """What all nodes of one component of a job have in common."""
 
     partition: str
@@ -35,9 +35,9 @@ class Candidate(NamedTuple):
     host: Host
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> NodeShape:
         needs_gpus = self.node.gpu_count or not self.node.slots
-        return Shape(self.host.partition, count_of(self.node.processors), self.host.gpus if needs_gpus else 0)
+        return NodeShape(self.host.partition, count_of(self.node.processors), self.host.gpus if needs_gpus else 0)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from functools import cache
 
 from hetopt.errors import BadInput, Unavailable
 from hetopt.host import hostlist
-from hetopt_launch.node.grant import count_of_gpus
+from hetopt.host.gpus import count_of_gpus
 from hetoptd.submit.features import meets
 
 _WAIT_S = 20

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 
+from hetopt.accounting.budgets import Budgets, with_budgets
 from hetopt.goal import Goal
 from hetopt.options import Options
 from hetopt.results import Plan
 from hetopt.units import parse_duration, parse_percentage
-from hetopt_launch.closing_line import budgets_of
 
 # The most that a heterogeneous job may have.
 MAX_COMPONENTS = 128
@@ -40,10 +40,7 @@ def is_relative(goal: Goal) -> bool:
 
 def absolute_goal(goal: Goal, plan: Plan, plan_for: Callable[[Goal], Plan]) -> Goal:
     """The job is planned again on fewer processors, where "within 5% of the best" would mean something else."""
-    if not is_relative(goal):
-        return goal
-    budgets = budgets_of(goal, vars(plan), plan_for)
-    return Goal(minimize=goal.objective, max_time_s=budgets.time_s, max_energy_j=budgets.energy_j)
+    return Budgets.in_plan(with_budgets(plan, goal, plan_for)).goal(goal.objective) if is_relative(goal) else goal
 
 
 def plugin_options(job: Mapping[str, object], options: Options) -> list[str]:

@@ -12,6 +12,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hetopt.accounting.budgets import Budgets, with_budgets
+from hetopt.accounting.even import even_shares_within
 from hetopt.errors import BadInput, Infeasible
 from hetopt.goal import Goal
 from hetopt.learn import Learn
@@ -20,7 +22,6 @@ from hetopt.request import names_of
 from hetopt.results import Plan
 from hetopt.units import MAX_SIZE
 from hetoptd.planning import solving
-from hetoptd.planning.even import even_shares
 from hetoptd.planning.problem import Problem
 from hetoptd.prediction.drawing import to_plan_on, with_scatter
 from hetoptd.prediction.points import MIN_FREEDOM
@@ -65,7 +66,7 @@ class Explorer:
         """The best on what is known. Its `advice` says where it falls short of the request."""
         most, advice = self.largest_shares()
         if not self.book.is_known[self.kind_rows].all():
-            shares = even_shares(self.size, most[self.kind_of], self.step)
+            shares = np.array(even_shares_within(self.size, most[self.kind_of].tolist(), self.step))
             return replace(self.costed(shares, self.first_settings()), advice=advice)
         try:
             return self._solved(most, advice, limits)
@@ -91,19 +92,21 @@ class Explorer:
             closest = Goal(minimize="energy" if goal.max_time_s is None and goal.needs_energies else "time")
             found = solving.plan(problem, closest, limits)
             advice += (f"going by the runs so far, {error}; this run takes the least {closest.objective} instead",)
+        found = with_budgets(found, self.goal)  # They hold even if this run was planned for another goal.
         return replace(found, advice=advice, proved=False, gap=found.gap or 0.0, bound=None, estimated=True)
 
     def costed(self, shares: Ints, settings: list[str]) -> Plan:
         """This distribution as a plan. The time of a processor that has never run is NaN."""
         times_s, energies_j = self.predict(shares, self.book.places_of(settings))
         time_s, energy_j = float(times_s.max()), float(energies_j.sum())
-        has_energy = not math.isnan(energy_j)
+        has_energy, budgets = not math.isnan(energy_j), Budgets.of(self.goal)
         return Plan(
             size=self.size,
             planned_size=self.size,
             processors=self.names,
             shares=tuple(shares.tolist()),
             settings=tuple(setting if share else "" for setting, share in zip(settings, shares.tolist(), strict=True)),
+            # NaN is unequal to itself, but a tuple's items are equal if they are one object. So equal plans stay equal.
             time_s=math.nan if math.isnan(time_s) else time_s,
             times_s=tuple(math.nan if math.isnan(each) else each for each in times_s.tolist()),
             energies_j=tuple(None if math.isnan(each) else each for each in energies_j.tolist()),
@@ -112,6 +115,9 @@ class Explorer:
             estimated=True,
             proved=False,
             gap=0.0,
+            budget_time_s=budgets.time_s,
+            budget_energy_j=budgets.energy_j,
+            static_power_w=self.problem.options.static_power_w or 0.0,
         )
 
     def predict(self, shares: Ints, settings: Ints) -> tuple[Floats, Floats]:

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetopt.accounting.even import even_shares
 from hetopt.goal import Goal
 from hetopt.learn import Learn
 from hetopt.results import Plan
-from hetopt.units import MAX_SIZE
-from hetoptd.planning.even import even_shares
 from hetoptd.planning.problem import Problem
 from hetoptd.prediction.sketchbook import Sketchbook
 from hetoptd.profiles.names import listed
@@ -39,7 +38,7 @@ def _expectation(explorer: Explorer, plan: Plan) -> str:
         is_known = explorer.book.is_known[explorer.kind_rows].tolist()
         unknown = [name for name, known in zip(explorer.kinds, is_known, strict=True) if not known]
         return f"an even split, since nothing is known of {listed(unknown, 4)} yet"
-    shares = even_shares(explorer.size, np.full(len(explorer.names), MAX_SIZE), 1)
+    shares = np.array(even_shares(explorer.size, len(explorer.names)))
     even = explorer.costed(shares, explorer.first_settings())
     text = f"expecting {_costs(plan)}, against {_costs(even)} for an even split"
     if plan.total_energy_j and even.total_energy_j and explorer.goal.objective != "time":

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetopt.accounting.budgets import Budgets
 from hetopt.results import Plan
 from hetoptd.profiles.model import Ints
 from hetoptd.profiles.names import listed
@@ -45,7 +46,8 @@ def trial_on(explorer: Explorer, plan: Plan) -> Plan | None:
     if not (retried or changed):
         return None
     tries = listed([*retried, *changed], 4).replace("'", "")
-    return replace(explorer.costed(shares, settings), advice=plan.advice, learning=f"trying {tries}")
+    trial = Budgets.in_plan(plan).put_in(explorer.costed(shares, settings))
+    return replace(trial, advice=plan.advice, learning=f"trying {tries}")
 
 
 def may_try_within(explorer: Explorer, runs: int) -> bool:

@@ -1,20 +1,27 @@
-"""The launcher side of hetoptd. Imports only the client, and as little as it can, since every launch pays for it.
+"""Starting a job's ranks with their shares. It imports only the client, and sparingly: every launch pays for that.
 
-Shared        assignment (a plan as ranks see it), workspace (a launch's files on a node), placement (ranks on the
-              inventory's nodes), program (refusing one that is a launcher), flags (reading a launcher's line),
-              ancestry (the processes above this one), reporting, processes (signals and exit statuses), messages
-hetopt run    start (our Python, apart from the program's), launch (what to start), allocation (Slurm's nodes and
-              tasks), hosts (here or there), local (ranks on this host), launcher (mpirun, mpiexec, srun, torchrun),
-              parcel (the plan on a command line), rank (what a launcher starts), seat (which rank it is),
-              nesting (refusing to be one of another launcher's ranks), rendezvous (PyTorch's variables)
-Slurm hooks   slurm (the SPANK plugin's helper), task_prolog, hook_options, step (a job step's layout and key),
-              step_plan (one node's part in planning), agreement (falling back together), background (a slow report),
-              asking (its call to the daemon), torchrun (a task whose workers are the ranks), worker (what that starts)
-Devices       equipment (a spec's and the inventory's slots), grant (what the job may use), binding (each rank's CPUs
-              and GPU), settings, metering, summary (the closing line)
-              hetopt run: attendant (all that for one node), crew (choosing the rank that attends)
-              hooks: step_equipment, companion (the helper that stays to meter), requests (what is asked of root),
-              privileged (root's side)
+What `hetopt run` and the Slurm hooks share:
+
+planning        getting the plan, or falling back to an even split
+assignment      a plan as its ranks see it
+placement       matching ranks to the inventory's processors
+workspace       a launch's files on one node
+launcher_flags  reading the command line of mpirun, srun or torchrun
+rank_info       which rank this process is
+processes       starting programs, signals and exit statuses
+reporting       telling the daemon what a node's ranks did
+closing_line    the line that ends a metered launch
+failing         failing with one line for the whole job
+node/           binding, settings and meters on one node
+guards/         refusing a launch that would do work twice
+slurm_env/      what Slurm says of this job and step
+
+The ways in:
+
+start   our own Python, apart from the program's
+run/    `hetopt run`, once it has its plan
+rank    what its launcher starts for each rank. Other hosts start it by this name, so it stays here.
+hooks/  the helpers of the SPANK plugin, and TaskProlog
 """
 
 import hetopt  # noqa: F401  (it makes this package's old module names importable)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from hetopt.errors import BadInput, NotFound
-from hetopt_launch.assignment import count_of
-from hetopt_launch.slurm_env.allocation import components
+from hetopt.errors import BadInput
+from hetopt.request import count_of
 
 if TYPE_CHECKING:
     from hetopt import Client, Node
@@ -24,14 +22,6 @@ def listed_nodes(client: Client, nodes: str, timeout_s: float | None = None) -> 
     except BadInput:
         if client.status(timeout_s=timeout_s).nodes:
             raise
-        return ()
-
-
-def known_nodes(client: Client, nodes: str) -> Sequence[Node]:
-    """For a launch that names its processors, and so needs no inventory: nothing if that lacks any of the nodes."""
-    try:
-        return client.inventory(nodes)
-    except NotFound:
         return ()
 
 
@@ -52,20 +42,5 @@ def check_counts(ranks: Counts, processors: Counts) -> None:
             )
 
 
-def host_names() -> list[str]:
-    """What this host may be called: its short name, its full name, and Slurm's name for it."""
-    full = os.uname().nodename
-    return [full.partition(".")[0], full, *os.environ.get("SLURMD_NODENAME", "").split()]
-
-
 def known_name(names: Sequence[str], known: Collection[str]) -> str:
     return next((name for name in names if name in known), names[0])
-
-
-def this_node(known: Collection[str]) -> str:
-    return known_name(host_names(), known)
-
-
-def allocated_nodes(het_groups: Collection[int] = ()) -> str | None:
-    """The host list of the Slurm allocation that this process is in, or of some of its components."""
-    return ",".join(component.host_list for component in components(het_groups)) or None

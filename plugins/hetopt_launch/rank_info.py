@@ -9,7 +9,7 @@ from hetopt_launch.slurm_env.step import Step
 
 
 @dataclass(frozen=True)
-class Seat:
+class RankInfo:
     """None where the launcher does not say."""
 
     rank: int
@@ -23,7 +23,7 @@ class Seat:
 
 
 @dataclass(frozen=True)
-class Convention:
+class RankVariables:
     """The variables in which a launcher gives a rank its number, the number of ranks, and how many are on its node."""
 
     rank: str
@@ -34,12 +34,12 @@ class Convention:
     signals_group: bool = False
     local_rank: str = ""
 
-    def seat(self, env: Mapping[str, str]) -> Seat | None:
+    def read(self, env: Mapping[str, str]) -> RankInfo | None:
         names = (self.rank, self.rank_count, self.local_count, self.local_rank)
         rank, rank_count, local_count, local_rank = (_number(env, name) for name in names)
         if rank is None or (self.mark and self.mark not in env):
             return None
-        return Seat(rank, rank_count, local_count, signals_group=self.signals_group, local_rank=local_rank)
+        return RankInfo(rank, rank_count, local_count, signals_group=self.signals_group, local_rank=local_rank)
 
 
 def _number(env: Mapping[str, str], name: str) -> int | None:
@@ -48,7 +48,7 @@ def _number(env: Mapping[str, str], name: str) -> int | None:
 
 # Under mpirun inside an allocation, Slurm's variables describe mpirun's daemons, so these count before Slurm's.
 MPI = (
-    Convention(
+    RankVariables(
         "OMPI_COMM_WORLD_RANK",
         "OMPI_COMM_WORLD_SIZE",
         "OMPI_COMM_WORLD_LOCAL_SIZE",
@@ -56,7 +56,7 @@ MPI = (
         local_rank="OMPI_COMM_WORLD_LOCAL_RANK",
     ),
     # Hydra, the launcher of MPICH and Intel MPI, and then Hydra with -pmi-port.
-    Convention(
+    RankVariables(
         "PMI_RANK",
         "PMI_SIZE",
         "MPI_LOCALNRANKS",
@@ -64,7 +64,7 @@ MPI = (
         signals_group=True,
         local_rank="MPI_LOCALRANKID",
     ),
-    Convention(
+    RankVariables(
         "PMI_ID",
         local_count="MPI_LOCALNRANKS",
         mark="MPI_LOCALNRANKS",
@@ -72,14 +72,14 @@ MPI = (
         local_rank="MPI_LOCALRANKID",
     ),
 )
-TORCHRUN = Convention("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE", mark="TORCHELASTIC_RUN_ID", signals_group=True)
+TORCHRUN = RankVariables("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE", mark="TORCHELASTIC_RUN_ID", signals_group=True)
 # srun imitates some of these for an MPI library's sake, so they count after Slurm's.
 OTHERS = (
     TORCHRUN,
-    Convention("FLUX_TASK_RANK", "FLUX_JOB_SIZE"),
-    Convention("PALS_RANKID", "PMI_SIZE", "PALS_LOCAL_SIZE", local_rank="PALS_LOCAL_RANKID"),
-    Convention("PMI_RANK", "PMI_SIZE"),
-    Convention("PMIX_RANK", "PMI_SIZE"),
+    RankVariables("FLUX_TASK_RANK", "FLUX_JOB_SIZE"),
+    RankVariables("PALS_RANKID", "PMI_SIZE", "PALS_LOCAL_SIZE", local_rank="PALS_LOCAL_RANKID"),
+    RankVariables("PMI_RANK", "PMI_SIZE"),
+    RankVariables("PMIX_RANK", "PMI_SIZE"),
 )
 # A launch inside another must not take the outer one's rank for its own. RANK and WORLD_SIZE may be the user's own.
 INHERITED = frozenset(
@@ -88,14 +88,16 @@ INHERITED = frozenset(
 ) - {"", "RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE"}
 
 
-def find_seat() -> Seat:
-    for convention in MPI:
-        if seat := convention.seat(os.environ):
-            return seat
+def find_rank() -> RankInfo:
+    for variables in MPI:
+        if info := variables.read(os.environ):
+            return info
     if step := Step.current():
         rank, local_rank = int(os.environ["SLURM_PROCID"]), _number(os.environ, "SLURM_LOCALID")
-        return Seat(rank, step.task_count, step.task_counts[step.node], step, signals_group=True, local_rank=local_rank)
-    for convention in OTHERS:
-        if seat := convention.seat(os.environ):
-            return seat
+        return RankInfo(
+            rank, step.task_count, step.task_counts[step.node], step, signals_group=True, local_rank=local_rank
+        )
+    for variables in OTHERS:
+        if info := variables.read(os.environ):
+            return info
     raise BadInput("the launcher did not tell this process its rank; use mpirun, mpiexec, srun, flux run or torchrun")

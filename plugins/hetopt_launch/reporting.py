@@ -8,24 +8,22 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hetopt.errors import BadInput
+from hetopt.messages import warn
 from hetopt.result_file import KernelResult, read_result
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.messages import warn
 from hetopt_launch.slurm_env.step import Step, job_has_whole_node
 from hetopt_launch.workspace import Workspace
 
 if TYPE_CHECKING:
-    from hetopt import Client
     from hetopt.runs import NodeResult, RankResult
-    from hetopt_launch.closing_line import Budgets
     from hetopt_launch.node.binding import Binding
-    from hetopt_launch.node.metering import Metered
+    from hetopt_launch.node.metering import NodeEnergies
 
 
 class Outcome(NamedTuple):
@@ -51,10 +49,13 @@ class Destination:
     independent_ranks: bool = False
     folder: str = ""
     """If given, the reports go to files in it instead, for `hetopt run` to read when all ranks have ended."""
-    budgets: Sequence[float | None] | None = None
-    """Of time and of energy, for the line that ends a metered launch."""
     advises: bool = True
     """False if the user was given the daemon's advice before the launch."""
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> Destination:
+        """A user's `hetopt run` may be of another release than the site's plugin, and have other fields."""
+        return cls(**{each.name: document[each.name] for each in fields(cls) if each.name in document})
 
 
 def client_variables() -> dict[str, str]:
@@ -79,8 +80,7 @@ def report(
     step: Step | None = None,
     *,
     bindings: Mapping[int, Binding] | None = None,
-    metered: Metered | None = None,
-    find_budgets: Callable[[Client], Budgets] | None = None,
+    metered: NodeEnergies | None = None,
 ) -> None:
     """An even split has no plan to compare with, so it is not reported."""
     if not (outcomes and assignment.planned):
@@ -96,7 +96,7 @@ def report(
             draft.write_text(json.dumps(part))
             draft.replace(draft.with_suffix(".json"))
         else:
-            _send(destination, assignment, ranks, window, step, metered, find_budgets)
+            _send(destination, assignment, ranks, window, step, metered)
     except Exception as error:  # The job's status is the program's, whatever goes wrong here.
         warn(f"run {destination.run_id} was not reported from {node}: {error}")
 
@@ -106,20 +106,20 @@ def _rank_result(
     assignment: Assignment,
     node: str,
     bindings: Mapping[int, Binding],
-    metered: Metered | None,
+    metered: NodeEnergies | None,
     has_settings: bool,
 ) -> RankResult:
     """A rank that ran without the plan's settings measured something else than was planned, so it tells no figure."""
     from hetopt.runs import RankResult
 
-    plan, rank = assignment.document, outcome.rank
+    plan, rank = assignment.plan, outcome.rank
     energy_j = metered.energies_j.get(rank) if metered and outcome.energy_j is None else outcome.energy_j
     slot = bindings[rank].number if rank in bindings else None
     return RankResult(
         rank=rank,
-        processor=plan["processors"][rank],
-        share=plan["shares"][rank],
-        setting=plan["settings"][rank],
+        processor=plan.processors[rank],
+        share=plan.shares[rank],
+        setting=plan.settings[rank],
         time_s=outcome.time_s if has_settings else None,
         energy_j=energy_j if has_settings else None,
         wall_time_s=outcome.wall_time_s if has_settings else None,
@@ -129,7 +129,9 @@ def _rank_result(
     )
 
 
-def _node_result(node: str, outcomes: Sequence[Outcome], metered: Metered | None, has_settings: bool) -> NodeResult:
+def _node_result(
+    node: str, outcomes: Sequence[Outcome], metered: NodeEnergies | None, has_settings: bool
+) -> NodeResult:
     """Only an exclusive node's energy is looked up or learned from."""
     from hetopt.runs import NodeResult
 
@@ -148,22 +150,22 @@ def _send(
     ranks: tuple[RankResult, ...],
     window: NodeResult,
     step: Step | None,
-    metered: Metered | None,
-    find_budgets: Callable[[Client], Budgets] | None,
+    metered: NodeEnergies | None,
 ) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.update(destination.client_variables)
     from hetopt import Client
-    from hetopt.runs import Run, promise_of
+    from hetopt.accounting.promises import promise_of
+    from hetopt.runs import Run
 
-    plan = assignment.document
+    plan = assignment.plan
     run = Run(
         app=destination.app,
         run_id=destination.run_id,
         ranks=ranks,
         rank_count=assignment.rank_count,
         nodes=(window,),
-        revision=plan.get("revision"),
+        revision=plan.revision,
         learn=destination.learn,
         independent_ranks=destination.independent_ranks,
         # The accounting of a heterogeneous job has a record per component, and none for the whole step.
@@ -174,11 +176,10 @@ def _send(
         # The next launch of a job that tunes itself may follow at once, and should know of this one.
         record = client.report(run, wait=destination.learn)
         # Every node gets much the same advice, so only that of the first busy rank says it.
-        first_busy = next((rank for rank, share in enumerate(plan["shares"]) if share), 0)
+        first_busy = next((rank for rank, share in enumerate(plan.shares) if share), 0)
         if record.advice and destination.advises and any(each.rank == first_busy for each in ranks):
             warn(record.advice)
         if metered and record.completes_run and not any(each.failed for each in ranks):
-            from hetopt_launch.closing_line import Budgets, close_reported_run
+            from hetopt_launch.closing_line import close_reported_run
 
-            budgets = find_budgets(client) if find_budgets else Budgets(*destination.budgets or ())
-            close_reported_run(client, run, record, plan, budgets, metered.note)
+            close_reported_run(client, run, record, plan, metered.note)

@@ -4,18 +4,15 @@ import fcntl
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hetopt.errors import HetoptError
 from hetopt.host import proc
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.messages import AlreadySaid
-
-if TYPE_CHECKING:
-    from hetopt_launch.node.binding import Binding
+from hetopt_launch.failing import AlreadySaid
 
 # A folder that nobody has used for this long was left by a launch that was killed.
 _ABANDONED_AFTER_S = 60
@@ -26,29 +23,15 @@ class Workspace:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.plan_file = path / "plan.json"
-        self.bindings_file = path / "bindings.json"
 
     def result_file(self, rank: int) -> Path:
         return self.path / f"result-{rank}"
 
     def save(self, assignment: Assignment) -> None:
-        self.plan_file.write_text(json.dumps(assignment.document))
+        self.plan_file.write_text(json.dumps(assignment.to_json()))
 
     def load(self) -> Assignment:
-        return Assignment(json.loads(self.plan_file.read_text()))
-
-    def save_bindings(self, bindings: "Mapping[int, Binding]") -> None:
-        draft = self.path / "bindings.draft"
-        draft.write_text(json.dumps({rank: binding.to_json() for rank, binding in bindings.items()}))
-        draft.replace(self.bindings_file)
-
-    def load_bindings(self) -> "dict[int, Binding]":
-        """Those of this node's ranks, if it has equipment."""
-        if not self.bindings_file.exists():
-            return {}
-        from hetopt_launch.node.binding import Binding
-
-        return {int(rank): Binding.from_json(each) for rank, each in json.loads(self.bindings_file.read_text()).items()}
+        return Assignment.from_json(json.loads(self.plan_file.read_text()))
 
     def variables(self, assignment: Assignment, rank: int) -> dict[str, str]:
         files = {"HETOPT_PLAN_FILE": str(self.plan_file), "HETOPT_RESULT_FILE": str(self.result_file(rank))}

@@ -2,7 +2,7 @@
 # For headers elsewhere: make CPPFLAGS=-I/opt/slurm/include
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Werror
-SOURCES := spank_hetopt.c companion.c helper.c options.c settings.c submit.c task.c workspace.c
+SOURCES := spank_hetopt.c metering_helper.c helper.c options.c settings.c submit.c task.c workspace.c
 PLUGIN ?= spank_hetopt.so
 PLUGINDIR ?= /usr/local/lib/slurm
 

@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "companion.h"
+#include "metering_helper.h"
 #include "helper.h"
 #include "options.h"
 #include "settings.h"
@@ -36,7 +36,7 @@ SPANK_PLUGIN(hetopt, 1)
 #define MOST_WORDS 64
 #define LONGEST_WORD 8192
 /* `hetopt run` sets it in a launch that has settings. */
-#define PARCEL_VARIABLE "SLURM_HETOPT_PARCEL"
+#define PACKED_LAUNCH_VARIABLE "SLURM_HETOPT_PARCEL"
 
 static struct {
     /* A step is planned here, or has come with its plan from `hetopt run` and only needs its settings. */
@@ -122,10 +122,10 @@ static void gather_environment(spank_t spank)
     words_add(&step.environment, "PYTHONUTF8=1");
 }
 
-static bool has_parcel(spank_t spank)
+static bool has_packed_launch(spank_t spank)
 {
     char start[2];
-    return spank_getenv(spank, PARCEL_VARIABLE, start, sizeof start) != ESPANK_ENV_NOEXIST;
+    return spank_getenv(spank, PACKED_LAUNCH_VARIABLE, start, sizeof start) != ESPANK_ENV_NOEXIST;
 }
 
 static bool identify_user(spank_t spank)
@@ -154,7 +154,7 @@ int slurm_spank_init_post_opt(spank_t spank, int site_count, char **site)
     (void)spank;
     if (spank_context() == S_CTX_LOCAL && options_want_plan())
         submit_mark_launch();
-    if (spank_context() == S_CTX_LOCAL && (options_want_plan() || getenv(PARCEL_VARIABLE)))
+    if (spank_context() == S_CTX_LOCAL && (options_want_plan() || getenv(PACKED_LAUNCH_VARIABLE)))
         submit_note_gpu_binding();
     if (spank_context() != S_CTX_ALLOCATOR || !options_want_plan())
         return ESPANK_SUCCESS;
@@ -183,7 +183,7 @@ int slurm_spank_user_init(spank_t spank, int site_count, char **site_words)
     if (id > LAST_ORDINARY_STEP || runs_mpi_daemon(spank))
         return ESPANK_SUCCESS;
     step.planned = options_want_plan();
-    step.settled = !step.planned && site_setting(&site, "controls", "")[0] && has_parcel(spank);
+    step.settled = !step.planned && site_setting(&site, "controls", "")[0] && has_packed_launch(spank);
     if (!step.planned && !step.settled)
         return ESPANK_SUCCESS;
 
@@ -203,9 +203,9 @@ int slurm_spank_user_init(spank_t spank, int site_count, char **site_words)
     words_add(&command, "step:tasks=%u", component_tasks);
     add_program(spank, &command);
     add_cpus(spank, &command);
-    const int companion = companion_open();
-    run_as(&step.user, &command, &step.environment, companion, HELPER_LIMIT_S, &step.planning);
-    close(companion);
+    const int helper_socket = metering_helper_open();
+    run_as(&step.user, &command, &step.environment, helper_socket, HELPER_LIMIT_S, &step.planning);
+    close(helper_socket);
     words_free(&command);
     if (!step.planning.status)
         step.settings = settings_apply(spank, &site, &step.workspace, step.node, &step.planning);
@@ -263,10 +263,10 @@ static void after_last_task(const struct site *site)
     fetch_results();
     if (step.settings == NOT_APPLIED)
         words_add(&step.outcomes, "step:applied=no");
-    step.reported = !step.planning.status && companion_tell(&step.outcomes);
+    step.reported = !step.planning.status && metering_helper_tell(&step.outcomes);
     settings_restore_step(site);
     if (step.reported)
-        companion_relay();
+        metering_helper_relay();
 }
 
 int slurm_spank_task_exit(spank_t spank, int site_count, char **site)

@@ -1,8 +1,8 @@
 import pytest
 
+from hetopt.accounting.readings import readings_of
 from hetoptd.learning.learner import Learner
 from hetoptd.learning.state import Policy, describe, dump_state, held_moves, load_state
-from hetoptd.learning.windows import windows_of
 from tests.support.runs import linear_profiles, run_of
 
 
@@ -19,7 +19,7 @@ class Pupil:
         run = run_of(*ranks, **fields)
         for _ in range(repeat):
             learner = Learner(self.base, load_state(self.stored), self.policy)
-            lesson = learner.learn(run, now, windows=windows_of(run), reporter=by)
+            lesson = learner.learn(run, now, windows=readings_of(run), reporter=by)
             self.stored = dump_state(learner.state)
             if lesson.changed:
                 self.profiles, self.revisions = learner.profiles(), self.revisions + 1

@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from hetopt.accounting.readings import readings_of
 from hetoptd.learning.comparison import windows_behind
 from hetoptd.learning.learner import Learner
 from hetoptd.learning.scales import MAX_LINKED, Scales
 from hetoptd.learning.state import Policy, State
-from hetoptd.learning.windows import windows_of
 from tests.support.runs import linear_profiles, node, result, run_of
 
 BOTH = result("cpu"), result("gpu")  # 500 J and 1000 J
@@ -95,7 +95,7 @@ def test_a_meter_over_very_many_processors_costs_no_square():
 
 def test_a_reading_of_all_nodes_together_is_recovered_from_the_runs_total():
     run = run_of(result("cpu", node="a"), result("gpu", node="b"), nodes=(node("a"), node("b")))
-    assert windows_behind(run, 1500) == list(windows_of(run, 3500))
+    assert windows_behind(run, 1500) == list(readings_of(run, 3500))
     assert windows_behind(run, None) == []
 
 
@@ -105,7 +105,7 @@ def test_relearning_starts_again_for_all_under_one_meter_and_for_no_others():
     together = run_of(result("cpu"), result("gpu"), nodes=(node("", 3000),))
     apart = run_of(replace(result("gpu", energy=1.5), processor="fpga"))
     for run in [together, apart] * 3:
-        learner.learn(run, 0.0, windows=windows_of(run))
+        learner.learn(run, 0.0, windows=readings_of(run))
     assert learner.relearn_energy(["gpu"], [])
     factors = [learner.profiles()[name].energies_j[0] / base[name].energies_j[0] for name in base]
     assert factors == approx([1, 1, 1.5], rel=0.02)

@@ -8,8 +8,8 @@ import yaml
 import hetoptd
 from hetopt import BadInput, Goal, Infeasible, Node, Profile
 from hetopt.options import Options
+from hetopt.records import processors_of
 from hetoptd import planning
-from hetoptd.planning.nodes import processors_of
 from hetoptd.planning.sources import profiles_from
 from hetoptd.prediction.devices import Variant
 from hetoptd.solver import Limits

@@ -10,20 +10,23 @@ import pytest
 from hetopt import HetoptError, LimitExceeded
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.reporting import Destination
-from hetopt_launch.run.launch import Launch
+from hetopt_launch.run.launch import PreparedLaunch
 from hetopt_launch.run.launcher import Launcher
 from hetopt_launch.run.packing import pack, unpack
 from hetopt_launch.slurm_env.step import parse_layout, parse_task_counts
 from hetopt_launch.workspace import SharedWorkspace
+from tests.support.plans import made_up_plan
 
 
 def unlike_processors(count):
     """Every rank has its own name and full-precision predictions, which is the worst case for size."""
     rng = random.Random(count)
-    columns = {name: [rng.random() for _ in range(count)] for name in ("times_s", "energies_j")}
-    columns |= {"shares": [rng.randrange(10**6) for _ in range(count)], "settings": [""] * count}
-    plan = Assignment({"size": 1, "processors": [f"node{rank}-gpu" for rank in range(count)], **columns})
-    return Launch("name", plan, ["prog", "caf\udce9"], {"a": count}, Destination("app", "name", {"server": "h:1"}))
+    columns = {name: tuple(rng.random() for _ in range(count)) for name in ("times_s", "energies_j")}
+    shares = [rng.randrange(10**6) for _ in range(count)]
+    plan = Assignment(made_up_plan([f"node{rank}-gpu" for rank in range(count)], shares, **columns))
+    return PreparedLaunch(
+        "name", plan, ["prog", "caf\udce9"], {"a": count}, Destination("app", "name", {"server": "h:1"})
+    )
 
 
 def test_ten_thousand_unlike_processors_pass_the_kernel_s_limits(monkeypatch):
@@ -37,6 +40,11 @@ def test_ten_thousand_unlike_processors_pass_the_kernel_s_limits(monkeypatch):
         unpack(words)
 
 
+def test_a_destination_of_another_release_is_understood():
+    sent = {"app": "app", "run_id": "name", "client_options": {}, "learn": True, "budgets": [3.0, None]}
+    assert Destination.from_json(sent) == Destination("app", "name", {}, learn=True)
+
+
 def test_a_plan_too_large_to_carry_is_refused():
     with pytest.raises(LimitExceeded, match="Slurm plugin"):
         pack(unlike_processors(40_000), "")
@@ -47,7 +55,7 @@ def test_even_splits_and_reordered_plans_tile_the_size(seed):
     rng = random.Random(seed)
     size, count = rng.choice([1, 7, 10**15]), rng.randint(1, 30)
     even = Assignment.even(size, count, tuple((f"p{at}", 1) for at in range(count)))
-    assert max(even.document["shares"]) - min(even.document["shares"]) <= 1
+    assert max(even.plan.shares) - min(even.plan.shares) <= 1
     ranks = rng.sample(range(count), count)
     placed, end = even.placed(ranks), 0
     for rank in range(count):

@@ -114,3 +114,9 @@ def _kfd_address(node: Path) -> str | None:
         return None
     location = int(properties["location_id"])
     return f"{int(properties.get('domain', 0)):04x}:{location >> 8:02x}:{location >> 3 & 31:02x}.{location & 7}"
+
+
+def count_of_gpus(gres: str) -> int:
+    """In Slurm's list of generic resources, such as `gpu:a100:4(S:0-1),shard:8`."""
+    entries = (entry.split(":") for entry in re.sub(r"\([^)]*\)", "", gres).split(","))
+    return sum(int(entry[-1]) if entry[-1].isdecimal() else 1 for entry in entries if entry[0] == "gpu")

@@ -13,10 +13,10 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+from hetopt.host.name import this_node
 from hetopt.meters.coverage import Covered
 from hetopt.meters.exporters import by_source, spellings
 from hetopt.meters.interface import UNKNOWN_POWER_W, Energy, Meter, MeterError, NotYet, Window, checked
-from hetopt.meters.node import this_node
 from hetopt.meters.options import Options, Unit
 from hetopt.meters.prometheus_api import Series, check_url, raw_samples
 from hetopt.meters.samples import Sample, around, integral, unwrapped, value_at

@@ -13,9 +13,9 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from hetopt.errors import BadInput
+from hetopt.host.name import this_node
 from hetopt.meters.coverage import NODE, Covered, check_apart
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.node import this_node
 from hetopt.meters.options import POLLING_KEYS, Options
 from hetopt.meters.polled import Sensor
 from hetopt.meters.redfish_api import SERVICE_ROOT, Absent, Session, field, link, path_of, trusting

@@ -13,7 +13,6 @@ import grpc
 from hetopt.errors import BadInput, Cancelled, DeadlineExceeded, Denied, HetoptError, LimitExceeded, Unavailable
 from hetopt.rpc.address import Address, TcpAddress, UnixAddress, default_server, parse_addresses
 from hetopt.rpc.credentials import read_token
-from hetopt.rpc.failover import RETRY_PAUSE_S as RETRY_PAUSE_S
 from hetopt.rpc.failover import Attempt, Failover, any_of
 from hetopt.rpc.wire.call import MAX_MESSAGE_BYTES, Call
 from hetopt.rpc.wire.daemon import HEALTH_CHECK, SERVING

@@ -582,18 +582,22 @@ class PlanResponse(_message.Message):
     BUDGET_ENERGY_J_FIELD_NUMBER: _builtins.int
     LONGEST_TIME_S_FIELD_NUMBER: _builtins.int
     LEARNING_FIELD_NUMBER: _builtins.int
+    STATIC_POWER_W_FIELD_NUMBER: _builtins.int
     bound: _builtins.float
     """If not proved: no distribution within the budgets has less of the goal's objective."""
     chance: _builtins.float
-    """Only where the scatter is known: the chance that all budgets hold in one run, and those budgets as plain numbers."""
+    """Only where the scatter is known: the chance that all budgets hold in one run."""
     budget_time_s: _builtins.float
+    """The goal's budgets as plain numbers, with relative ones worked out. Before 0.2 they came only with a chance."""
     budget_energy_j: _builtins.float
     longest_time_s: _builtins.float
-    """Likewise: one run in a thousand takes longer."""
+    """Only where the scatter is known: one run in a thousand takes longer."""
     learning: _builtins.str
     """Only with `learn`: a line that says what is expected. Until every processor has run, times are NaN, and until the
     application exists the revision is 0.
     """
+    static_power_w: _builtins.float
+    """The static power that the total energy counts. Unset before 0.2."""
     @_builtins.property
     def answer(self) -> Global___Answer: ...
     @_builtins.property
@@ -609,10 +613,11 @@ class PlanResponse(_message.Message):
         budget_energy_j: _builtins.float | None = ...,
         longest_time_s: _builtins.float | None = ...,
         learning: _builtins.str = ...,
+        static_power_w: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_budget_energy_j", b"_budget_energy_j", "_budget_time_s", b"_budget_time_s", "_chance", b"_chance", "_longest_time_s", b"_longest_time_s", "answer", b"answer", "bound", b"bound", "budget_energy_j", b"budget_energy_j", "budget_time_s", b"budget_time_s", "chance", b"chance", "longest_time_s", b"longest_time_s", "point", b"point"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_budget_energy_j", b"_budget_energy_j", "_budget_time_s", b"_budget_time_s", "_chance", b"_chance", "_longest_time_s", b"_longest_time_s", "_static_power_w", b"_static_power_w", "answer", b"answer", "bound", b"bound", "budget_energy_j", b"budget_energy_j", "budget_time_s", b"budget_time_s", "chance", b"chance", "longest_time_s", b"longest_time_s", "point", b"point", "static_power_w", b"static_power_w"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_budget_energy_j", b"_budget_energy_j", "_budget_time_s", b"_budget_time_s", "_chance", b"_chance", "_longest_time_s", b"_longest_time_s", "answer", b"answer", "bound", b"bound", "budget_energy_j", b"budget_energy_j", "budget_time_s", b"budget_time_s", "chance", b"chance", "learning", b"learning", "longest_time_s", b"longest_time_s", "point", b"point"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_budget_energy_j", b"_budget_energy_j", "_budget_time_s", b"_budget_time_s", "_chance", b"_chance", "_longest_time_s", b"_longest_time_s", "_static_power_w", b"_static_power_w", "answer", b"answer", "bound", b"bound", "budget_energy_j", b"budget_energy_j", "budget_time_s", b"budget_time_s", "chance", b"chance", "learning", b"learning", "longest_time_s", b"longest_time_s", "point", b"point", "static_power_w", b"static_power_w"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -624,6 +629,8 @@ class PlanResponse(_message.Message):
     _WhichOneofArgType__chance: _TypeAlias = _typing.Literal["_chance", b"_chance"]  # noqa: Y015
     _WhichOneofReturnType__longest_time_s: _TypeAlias = _typing.Literal["longest_time_s"]  # noqa: Y015
     _WhichOneofArgType__longest_time_s: _TypeAlias = _typing.Literal["_longest_time_s", b"_longest_time_s"]  # noqa: Y015
+    _WhichOneofReturnType__static_power_w: _TypeAlias = _typing.Literal["static_power_w"]  # noqa: Y015
+    _WhichOneofArgType__static_power_w: _TypeAlias = _typing.Literal["_static_power_w", b"_static_power_w"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
     @_typing.overload
@@ -634,6 +641,8 @@ class PlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__chance) -> _WhichOneofReturnType__chance | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__longest_time_s) -> _WhichOneofReturnType__longest_time_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__static_power_w) -> _WhichOneofReturnType__static_power_w | None: ...
 
 Global___PlanResponse: _TypeAlias = PlanResponse  # noqa: Y015
 

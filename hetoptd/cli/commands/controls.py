@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 
 from hetopt.controls.interface import ControlError
 from hetopt.controls.journal import Journal
-from hetoptd.cli.output.tables import add_json_option, number, print_json, print_table, warn
+from hetopt.messages import warn
+from hetoptd.cli.output.tables import add_json_option, number, print_json, print_table
 
 if TYPE_CHECKING:
     from hetopt.controls.survey import Found

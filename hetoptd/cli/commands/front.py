@@ -2,10 +2,11 @@
 
 import argparse
 
+from hetopt.cautions import warn_about
 from hetopt.units import parse_size
 from hetoptd.cli.frame import typed
-from hetoptd.cli.options.source import add_size_options, add_source_options, front_of
-from hetoptd.cli.output.answers import print_front, warn_about
+from hetoptd.cli.options.source import add_size_options, add_source_options, planning_request, source_of
+from hetoptd.cli.output.answers import print_front
 from hetoptd.cli.output.pictures import add_plot_option, plot_front
 from hetoptd.cli.output.tables import add_all_option, add_json_option, print_json
 
@@ -24,10 +25,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    front = front_of(args, args.max_points)
+    source, request = source_of(args), planning_request(args)
+    front = source.front(request, args.max_points)
     warn_about(front)
     if args.plot is not None:
-        plot_front(args, front)
+        from hetoptd.source.baselines import baselines_of
+
+        plot_front(args.plot, front, None, baselines_of(source, request, front), args.max_power)
     if args.json:
         print_json(front.to_json())
     else:

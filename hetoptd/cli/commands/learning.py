@@ -10,7 +10,7 @@ from hetopt.runs import HeldMove, Learning, ProcessorLearning
 from hetopt.units import parse_size
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.connection import add_connection_options, connect
-from hetoptd.cli.output.device_factors import devices_of, print_devices
+from hetoptd.cli.output.device_factors import print_devices
 from hetoptd.cli.output.tables import (
     SCREEN_ROWS,
     add_all_option,
@@ -20,6 +20,7 @@ from hetoptd.cli.output.tables import (
     print_left_out,
     print_table,
 )
+from hetoptd.source.daemon import devices_of
 
 EXAMPLE = "hetopt learning show dgemm\nhetopt learning freeze dgemm"
 

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hetopt.errors import BadInput, Cancelled, HetoptError, NotFound
+from hetopt.messages import warn
 from hetopt.units import parse_duration
 from hetoptd.cli.commands.measure_stopping import Signals, check_usable
 from hetoptd.cli.frame import typed
-from hetoptd.cli.options.connection import add_connection_options, connect, upload_profiles
-from hetoptd.cli.output.tables import add_json_option, warn
+from hetoptd.cli.options.connection import add_connection_options, connect
+from hetoptd.cli.output.tables import add_json_option
 from hetoptd.files.saving import save_whole
 
 if TYPE_CHECKING:
@@ -164,8 +165,11 @@ def _write(path: Path, profiles: Profiles) -> None:
 
 
 def _upload(args: argparse.Namespace, profiles: Profiles) -> int:
+    from hetoptd.profiles.columns import to_columns
+
     try:
-        return upload_profiles(args, args.app, profiles)
+        with connect(args) as client:
+            return client.put_profiles(args.app, to_columns(profiles)).revision
     except HetoptError as error:
         later = shlex.join(["hetopt", "profiles", "put", args.app, str(args.output)])
         error.args = (f"{error} (the profiles are written; upload them with {later})",)

@@ -14,7 +14,7 @@ from hetopt.units import parse_size
 from hetoptd.cli.commands import profiles_check
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.connection import add_connection_options, connect
-from hetoptd.cli.options.files import add_file_options, read_file
+from hetoptd.cli.options.files import add_file_options, profile_file
 from hetoptd.cli.output.tables import add_all_option, add_json_option, print_json, print_table
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 def _put(args: argparse.Namespace) -> None:
     from hetoptd.store.codec import to_columns
 
-    columns = to_columns(read_file(args, args.file))
+    columns = to_columns(profile_file(args, args.file).read_profiles())
     with connect(args) as client:
         _print_published(args, client.put_profiles(args.name, columns, note=args.note))
 

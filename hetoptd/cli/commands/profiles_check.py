@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
 from hetopt.printable import printable
-from hetoptd.cli.options.files import add_file_options, reading_of
+from hetoptd.cli.options.files import add_file_options, profile_file
 from hetoptd.cli.output.pictures import add_plot_option, kind_of
 from hetoptd.cli.output.tables import (
     SCREEN_ROWS,
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    reading = reading_of(args, args.file)
+    reading = profile_file(args, args.file).read_in_full()
     report = _report(args.file, reading)
     if args.plot is not None:
         from hetoptd.study.pictures.profiles import profiles_picture

@@ -4,13 +4,14 @@ import argparse
 from dataclasses import replace
 
 from hetopt.errors import BadInput
+from hetopt.messages import warn
 from hetopt.runs import NodeResult, RankResult, Run
 from hetopt.units import parse_duration, parse_energy, parse_power, parse_size
 from hetoptd.cli.commands.runs import print_runs
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.connection import add_connection_options, connect
-from hetoptd.cli.options.files import add_file_options, read_run_file
-from hetoptd.cli.output.tables import add_json_option, print_json, warn
+from hetoptd.cli.options.files import add_file_options, profile_file
+from hetoptd.cli.output.tables import add_json_option, print_json
 
 EXAMPLE = "hetopt report --app dgemm run.csv --run-id job-4711"
 
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 def _run_of(args: argparse.Namespace) -> Run:
     if (args.node_energy is None) != (args.static_power is None) or (args.duration and args.node_energy is None):
         raise BadInput("a node's reading needs both --node-energy and --static-power; give 0 W if it is dynamic energy")
-    rows = read_run_file(args, args.file)
+    rows = profile_file(args, args.file).read_measurements()
     if args.node_energy is not None and len({row.node for row in rows}) > 1:
         warn("--node-energy is taken for one reading of all the rows, so their nodes and slots are left out")
         rows = [replace(row, node="", slot=None) for row in rows]

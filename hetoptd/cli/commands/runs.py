@@ -5,6 +5,7 @@ import statistics
 import time
 from collections.abc import Sequence
 
+from hetopt.accounting.times import elapsed_s
 from hetopt.printable import printable
 from hetopt.runs import RankRecord, RunRecord
 from hetopt.units import parse_size
@@ -148,7 +149,7 @@ def _print(headers: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence
 
 
 def _concern(rank: RankRecord) -> tuple[bool, float]:
-    return rank.failed, rank.time_s or rank.wall_time_s or 0.0
+    return rank.failed, elapsed_s(rank) or 0.0
 
 
 def _known(value: float | None) -> str:

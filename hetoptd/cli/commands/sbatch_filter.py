@@ -15,11 +15,12 @@ from pathlib import Path
 
 from hetopt.errors import BadInput, Infeasible, Unavailable
 from hetopt.host import hostlist, proc
+from hetopt.messages import say, warn
 from hetopt.options import OPTIONS, Defaults, Options
+from hetopt_launch.failing import exit_status
 from hetopt_launch.hooks.options import HookOptions
-from hetopt_launch.messages import exit_status, say, warn
 from hetoptd.submit import asking, job
-from hetoptd.submit.arguments import Arguments, read_arguments
+from hetoptd.submit.arguments import SbatchArguments, read_arguments
 from hetoptd.submit.choosing import candidates_of, choose, costs_text
 from hetoptd.submit.cluster import expected_start, plugin_options, read_hosts
 from hetoptd.submit.workload import Workload
@@ -59,7 +60,7 @@ def _run(words: list[str]) -> int:
     return 0
 
 
-def _answer(hook: HookOptions, arguments: Arguments, given: dict[str, str]) -> list[str]:
+def _answer(hook: HookOptions, arguments: SbatchArguments, given: dict[str, str]) -> list[str]:
     from hetopt import Client
 
     asked = Defaults(hook.goal, Options.of(**{each.keyword: hook.keywords[each.keyword] for each in OPTIONS.values()}))

@@ -9,13 +9,13 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput
+from hetopt.messages import warn
 from hetopt.printable import printable
 from hetopt.units import parse_size
 from hetoptd.cli.frame import typed
-from hetoptd.cli.options.source import add_source_options
+from hetoptd.cli.options.source import add_source_options, planning_request, source_of
 from hetoptd.cli.output.pictures import add_plot_option, kind_of
-from hetoptd.cli.output.tables import add_json_option, number, print_json, print_table, warn
-from hetoptd.source.platform import platform_and_power, rules_for_choosing
+from hetoptd.cli.output.tables import add_json_option, number, print_json, print_table
 
 if TYPE_CHECKING:
     from hetoptd.study.evaluation import SizeResult
@@ -85,13 +85,15 @@ def _parse_sizes(text: str) -> range:
 
 def run(args: argparse.Namespace) -> int:
     from hetoptd.solver import Limits
+    from hetoptd.source.baselines import platform_and_power, rules_for_choosing
     from hetoptd.study.evaluation import default_sizes, evaluate
 
     if args.csv and args.json:
         raise BadInput("--csv and --json are two formats; leave one of them out")
-    platform, static_power_w = platform_and_power(args)
+    source, request = source_of(args), planning_request(args)
+    platform, static_power_w = platform_and_power(source, request)
     sizes = args.sizes or default_sizes(platform)
-    rules = rules_for_choosing(args)
+    rules = rules_for_choosing(source, request)
     results = _with_progress(evaluate(platform, sizes, static_power_w, Limits.within(args.timeout), rules), sizes)
     about = {
         "processors": [name for name, count in platform.processors for _ in range(count)],

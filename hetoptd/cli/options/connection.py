@@ -1,4 +1,4 @@
-"""The options that say how to reach the daemon, and moving profiles to and from it."""
+"""The options that say how to reach the daemon."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from hetoptd.cli.frame import typed
 
 if TYPE_CHECKING:
     from hetopt import Client
-    from hetoptd.profiles import Profiles
 
 
 def add_connection_options(parser: argparse.ArgumentParser) -> None:
@@ -39,19 +38,3 @@ def connect(args: argparse.Namespace, *, retry: bool = False) -> Client:
     from hetopt import Client
 
     return Client(retry=retry, **client_options(args))
-
-
-def fetch_profiles(args: argparse.Namespace, app: str, revision: int | None = None) -> Profiles:
-    with connect(args) as client:
-        stored = client.get_profiles(app, revision)
-    from hetoptd.profiles.columns import from_columns
-
-    return from_columns(stored.profiles)
-
-
-def upload_profiles(args: argparse.Namespace, app: str, profiles: Profiles) -> int:
-    """Return the number of the new revision."""
-    with connect(args) as client:
-        from hetoptd.profiles.columns import to_columns
-
-        return client.put_profiles(app, to_columns(profiles)).revision

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import argparse
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from hetopt.printable import printable
-from hetopt.request import Request
-from hetopt.results import Answer, Plan
+from hetopt.results import Plan
 from hetoptd.cli.output.tables import number, print_table
-from hetoptd.source.platform import device_factors, platform_and_power
 
 if TYPE_CHECKING:
     from hetoptd.study.baselines import Baseline
-
-# Without --timeout. A baseline is an aside, so it must not hold up the answer for long.
-DEFAULT_TIMEOUT_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -28,31 +23,14 @@ class Comparison:
     energy_saved: float | None = None
 
 
-def baselines_of(args: argparse.Namespace, answer: Answer) -> list[Baseline]:
-    """On the very profiles that gave the answer, and computed once however many options ask."""
-    from hetoptd.solver import Limits
-    from hetoptd.study.baselines import baselines, on_devices
-
-    known: dict[int | None, list[Baseline]] = vars(args).setdefault("baselines_by_revision", {})
-    if answer.revision not in known:
-        platform, static_power_w = platform_and_power(args, answer.revision)
-        request = Request(answer.size, platform.processors, static_power_w, platform.step)
-        limits = Limits.within(DEFAULT_TIMEOUT_S if args.timeout is None else args.timeout)
-        found = baselines(platform, request, answer.planned_size, limits)
-        if factors := device_factors(args):
-            found = [on_devices(baseline, platform, request, factors) for baseline in found]
-        known[answer.revision] = found
-    return known[answer.revision]
-
-
-def compare(args: argparse.Namespace, plan: Plan) -> list[Comparison]:
+def compare(plan: Plan, baselines: Iterable[Baseline]) -> list[Comparison]:
     from hetoptd.study.baselines import saving
 
     return [
         Comparison(baseline, saving(point.time_s, plan.time_s), saving(point.total_energy_j, plan.total_energy_j))
         if (point := baseline.point)
         else Comparison(baseline)
-        for baseline in baselines_of(args, plan)
+        for baseline in baselines
     ]
 
 
@@ -83,7 +61,7 @@ def print_comparisons(comparisons: list[Comparison], *, has_step: bool = False) 
                 "-" if part is None else f"{part:z.1%}" for part in (comparison.time_saved, comparison.energy_saved)
             )
             energy = "-" if point.total_energy_j is None else number(point.total_energy_j)
-            rows.append([label + " (estimated)" * point.estimated, number(point.time_s), energy, *savings])
+            rows.append([f"{label} (estimated)" if point.estimated else label, number(point.time_s), energy, *savings])
     print_table(("baseline", "time (s)", "energy (J)", "time saved", "energy saved"), rows)
     if not has_step and any(each.baseline.point and each.baseline.point.estimated for each in comparisons):
         notes.append("An estimated baseline has shares that were not measured; --step lets a plan use those too.")

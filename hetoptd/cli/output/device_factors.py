@@ -1,4 +1,4 @@
-"""The devices that the daemon knows, and their part of what `hetopt learning` prints."""
+"""The devices' part of what `hetopt learning` prints."""
 
 from __future__ import annotations
 
@@ -8,20 +8,9 @@ from typing import TYPE_CHECKING
 from hetoptd.cli.output.tables import counted, print_table
 
 if TYPE_CHECKING:
-    from hetopt import Client
     from hetopt.records import DeviceFactor
 
 _SHOWN = 5
-
-
-def devices_of(client: Client, app: str) -> Sequence[DeviceFactor]:
-    """None from a daemon that is too old to know any."""
-    from hetopt.rpc.transport import Unimplemented
-
-    try:
-        return client.devices(app)
-    except Unimplemented:
-        return ()
 
 
 def print_devices(devices: Sequence[DeviceFactor], *, everything: bool) -> None:

@@ -3,7 +3,8 @@
 from dataclasses import asdict
 from datetime import timedelta
 
-from hetoptd.cli.output.tables import print_table, warn
+from hetopt.messages import warn
+from hetoptd.cli.output.tables import print_table
 from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.budget import Coverage, coverage_of
 

@@ -9,8 +9,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from hetopt.messages import warn
 from hetopt.printable import printable
-from hetoptd.cli.output.tables import warn
 from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.forecast import seconds_left
 

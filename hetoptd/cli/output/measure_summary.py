@@ -6,9 +6,10 @@ from dataclasses import asdict
 from itertools import islice
 from statistics import fmean
 
+from hetopt.messages import warn
 from hetopt.printable import printable
 from hetoptd.cli.output.measure_coverage import coverage_document, print_coverage
-from hetoptd.cli.output.tables import number, print_json, print_table, warn
+from hetoptd.cli.output.tables import number, print_json, print_table
 from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.campaign import ENERGY_SOURCES
 from hetoptd.measure.findings import Findings

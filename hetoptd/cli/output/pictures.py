@@ -1,12 +1,18 @@
 """`--plot FILE`."""
 
+from __future__ import annotations
+
 import argparse
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hetopt.errors import BadInput
 from hetopt.results import Front, Plan
 from hetoptd.cli.frame import typed
+
+if TYPE_CHECKING:
+    from hetoptd.study.baselines import Baseline
 
 _KINDS = ("png", "svg", "pdf")
 
@@ -31,18 +37,17 @@ def _picture_path(text: str) -> Path:
     return path
 
 
-def plot_front(args: argparse.Namespace, front: Front, plan: Plan | None = None) -> None:
-    from hetoptd.cli.output.compare import baselines_of
+def plot_front(
+    path: Path, front: Front, plan: Plan | None, baselines: list[Baseline], max_power_w: float | None
+) -> None:
     from hetoptd.study.pictures.front import front_picture
 
     if any(point.total_energy_j is None for point in front.points):
         raise BadInput("a front cannot be drawn without energies; state powers with --power, or use hetopt plan --plot")
-    baselines, kind = baselines_of(args, front), kind_of(args.plot)
-    args.plot.write_bytes(front_picture(front, plan, baselines, kind, max_power_w=args.max_power))
+    path.write_bytes(front_picture(front, plan, baselines, kind_of(path), max_power_w=max_power_w))
 
 
-def plot_times(args: argparse.Namespace, plan: Plan) -> None:
-    from hetoptd.cli.output.compare import baselines_of
+def plot_times(path: Path, plan: Plan, baselines: list[Baseline]) -> None:
     from hetoptd.study.pictures.times import times_picture
 
-    args.plot.write_bytes(times_picture(plan, baselines_of(args, plan), kind_of(args.plot)))
+    path.write_bytes(times_picture(plan, baselines, kind_of(path)))

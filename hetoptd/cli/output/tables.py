@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 from collections.abc import Collection, Iterable, Sequence
 
 from hetopt.printable import printable
@@ -70,7 +69,3 @@ def print_lines(table: Sequence[str]) -> None:
     Console().out(table[0], style="bold", highlight=False)
     for line in table[1:]:
         print(line)
-
-
-def warn(message: str) -> None:
-    print(f"hetopt: warning: {printable(message)}", file=sys.stderr)

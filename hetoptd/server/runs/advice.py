@@ -7,6 +7,7 @@ import math
 import shlex
 from itertools import islice
 
+from hetopt.accounting.times import working_time_s
 from hetopt.runs import Run
 from hetoptd.learning.predictions import Predictor
 from hetoptd.server.state.core import Core
@@ -53,7 +54,7 @@ def advice_on(core: Core, part: Run) -> str:
         return f"the run teaches nothing, since revision {base} replaced the profiles after it was planned; plan again"
 
     independent = part.independent_ranks or switches.independent_ranks
-    timed = [(rank, time_s) for rank in busy if (time_s := rank.time_s or (independent and rank.wall_time_s))]
+    timed = [(rank, time_s) for rank in busy if (time_s := working_time_s(rank, independent))]
     if not timed:
         return (
             "the run teaches no times, since it has no kernel time; have the program write time_s=SECONDS to the file "

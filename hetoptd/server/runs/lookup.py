@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from hetopt.accounting.readings import covers_all_ranks, why_unusable
 from hetopt.errors import HetoptError
 from hetopt.host import hostlist
 from hetopt.meters import NotYet
 from hetopt.meters.slurm import accounted_energy
 from hetopt.runs import NodeResult, Run
-from hetoptd.learning.windows import covers_all_ranks, why_unusable
 from hetoptd.server.config.learning import LearningConfig
 
 # After this many the other nodes are probably no further, and a server that is down would cost a timeout for each.

@@ -2,18 +2,17 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from prometheus_client import Counter, Gauge
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from hetopt.errors import HetoptError
-from hetopt.runs import Learning, RankResult, RunRecord
-from hetoptd.learning.baseline import even_split
+from hetopt.runs import Learning, RunRecord
 from hetoptd.learning.evidence import MAX_RATIO
-from hetoptd.learning.predictions import Prediction
 from hetoptd.learning.state import describe, held_moves, load_state
+from hetoptd.server.runs.savings import Savings
 from hetoptd.server.state.core import Core
 
 RECENT_RUNS = 20
@@ -48,22 +47,12 @@ def _median_error(pairs: Iterable[tuple[float | None, float | None]]) -> float |
     return min(statistics.median(errors), MAX_RATIO) if errors else None
 
 
-def even_split_of(core: Core, record: RunRecord, ranks: Sequence[RankResult]) -> Prediction | None:
-    """By the revision that planned the run, if that is still kept."""
-    try:
-        profiles = core.catalog.at(record.app, record.revision).profiles
-    except HetoptError:
-        return None
-    in_order = sorted(ranks, key=lambda rank: rank.rank)
-    return even_split([rank.processor for rank in in_order], sum(rank.share for rank in ranks), profiles)
-
-
 class Counters:
     """Each starts at zero, or `increase` would miss its first event, and goes with its application."""
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, savings: Savings) -> None:
         registry = core.metrics.registry
-        self._core = core
+        self._core, self._savings = core, savings
         self._runs = Counter(
             "hetopt_runs", "Reported runs, by what became of them.", ["app", "status"], registry=registry
         )
@@ -98,17 +87,8 @@ class Counters:
                 self._judged.labels(record.app).inc()
                 self._kept.labels(record.app).inc(record.kept)
                 self._promised.labels(record.app).inc(record.chance)
-            if saved_j := self._saved_j(record):
+            if saved_j := self._savings.saved_j(record):
                 self._saved.labels(record.app).inc(saved_j)
-
-    def _saved_j(self, record: RunRecord) -> float | None:
-        """A run that is held back as implausible, or that taught nothing, does not count."""
-        if record.status != "learned" or not (record.measured_energy_j and record.measured_time_s and record.ranks):
-            return None
-        if (even := even_split_of(self._core, record, record.ranks)) is None or even.energy_j is None:
-            return None
-        static_j = (record.static_power_w or 0.0) * (even.time_s - record.measured_time_s)
-        return even.energy_j - record.measured_energy_j + static_j
 
     def _track(self, app: str, *, present: bool) -> None:
         for status in OUTCOMES:

@@ -9,16 +9,17 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate
 
+from hetopt.accounting.promises import kept
+from hetopt.accounting.readings import NodeReading, readings_of
+from hetopt.accounting.totals import measured_totals
 from hetopt.errors import BadInput, NotFound
 from hetopt.runs import Run, RunRecord
-from hetoptd.learning.comparison import predict_ranks, totals, windows_behind
+from hetoptd.learning.comparison import predict_ranks, windows_behind, with_totals
 from hetoptd.learning.evidence import Sender
 from hetoptd.learning.learner import Learner, Lesson
 from hetoptd.learning.predictions import Predictor
-from hetoptd.learning.promises import kept
 from hetoptd.learning.sketching import is_worth_publishing, sketch_unmeasured
 from hetoptd.learning.state import dump_state, load_state
-from hetoptd.learning.windows import Window, windows_of
 from hetoptd.learning.witness import Witness, on_their_devices
 from hetoptd.prediction.devices import Device, Place
 from hetoptd.profiles import Profiles
@@ -120,14 +121,14 @@ class Teacher:
         if run is None or learning is None:
             raise Superseded
         failed = next((rank for rank in run.ranks if rank.failed), None)
-        windows = list(windows_of(run, found.all_nodes_j if found else None))
+        windows = list(readings_of(run, found.all_nodes_j if found else None))
         awaiting = not found and not failed and can_look_up(run, self._core.config.learning)
         history = self._core.histories.of(record.app).history
         if found:
             ranks = self._store.runs.ranks(stored.key)
         else:
             ranks = on_their_devices(predict_ranks(run, self._predictor(record)), history)
-        record = replace(record, ranks=ranks, awaiting_energy=awaiting, **vars(totals(ranks, windows)))
+        record = with_totals(replace(record, ranks=ranks, awaiting_energy=awaiting), windows)
         run = _as_declared(run, learning)
         record = replace(record, kept=kept(record, run))
 
@@ -177,7 +178,7 @@ class Teacher:
         note = "a node's energy was taken back, since a run that was reported later worked there at the same time"
         record = replace(
             record,
-            measured_energy_j=totals(runs.ranks(stored.key), windows).measured_energy_j,
+            measured_energy_j=measured_totals(runs.ranks(stored.key), windows).dynamic_j,
             note=noted(record, [note]),
         )
         record = replace(record, kept=kept(record, _as_declared(run, learning)))
@@ -200,7 +201,7 @@ class Teacher:
         chosen = [stored for stored, ranks in zip(newest, ranks_in_newer, strict=False) if ranks < RELEARNED_RANKS]
         return chosen[::-1]
 
-    def _with_readings(self, runs: Iterable[StoredRun]) -> Iterator[tuple[Run, list[Window]]]:
+    def _with_readings(self, runs: Iterable[StoredRun]) -> Iterator[tuple[Run, list[NodeReading]]]:
         """Each run with the readings that still count."""
         for stored in runs:
             if run := self.run_of(stored):

@@ -12,11 +12,11 @@ from hetopt.host import hostlist
 from hetopt.options import Defaults, Options
 from hetopt.results import Answer, Front, Plan
 from hetopt.rpc.wire import plans as wire
-from hetopt.rpc.wire.nodes import encode_node
+from hetopt.rpc.wire.nodes import decode_processors, encode_node
 from hetopt.rpc.wire.options import decode_defaults, decode_goal, decode_learn, decode_options, encode_defaults
 from hetopt.v1 import plans_pb2 as pb
 from hetoptd import planning, solver
-from hetoptd.planning.lineup import Lineup
+from hetoptd.planning.adjusted import AdjustedProblem
 from hetoptd.prediction.predictor import History
 from hetoptd.profiles import Profiles
 from hetoptd.server.config.schema import MIB
@@ -183,7 +183,9 @@ class PlannerService(Service):
             return self.core.tables.find(snapshot, problem.processors, problem.options.step, patience_s)
         if (sum(count for _, count in problem.processors) or len(problem.profiles)) > _MOST_ADJUSTED:
             return None
-        return self.core.tables.find_adjusted(snapshot, Lineup(problem, _limits(settings, context)), patience_s)
+        return self.core.tables.find_adjusted(
+            snapshot, AdjustedProblem(problem, _limits(settings, context)), patience_s
+        )
 
 
 def _allowed_s(settings: Settings, context: Context) -> float:
@@ -229,7 +231,7 @@ def _problem(
         nodes = tuple(map(settings.inventory.node, hostlist.expand(message.nodes)))
     else:
         nodes = ()
-        processors = wire.decode_processors(message.processors[: most + 1])
+        processors = decode_processors(message.processors[: most + 1])
     if processors and sum(count for _, count in processors) > most:
         raise LimitExceeded(f"the request has more than the limit of {most:,} processors; raise limits.processors")
     if defaults is not _NO_DEFAULTS.options:

@@ -3,16 +3,17 @@
 from dataclasses import replace
 from functools import partial
 
+from hetopt.accounting.totals import Totals
 from hetopt.errors import BadInput, NotFound, Unavailable
 from hetopt.rpc.wire.run_records import plain, run_of
 from hetopt.runs import Run
 from hetopt.v1 import runs_pb2 as pb
-from hetoptd.learning.predictions import Prediction
 from hetoptd.server.logs import log
 from hetoptd.server.rpc.calls import Context, Method, Service
 from hetoptd.server.runs.advice import advice_before_launch, advice_on
 from hetoptd.server.runs.intake import Intake, admit_new
-from hetoptd.server.runs.summaries import Counters, even_split_of, readings, summarise
+from hetoptd.server.runs.savings import Savings
+from hetoptd.server.runs.summaries import Counters, readings, summarise
 from hetoptd.server.runs.workers import Workers
 from hetoptd.server.scheduling.pacing import give_way
 from hetoptd.server.state.core import Core
@@ -27,7 +28,8 @@ class RunsService(Service):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self._runs = core.store.runs
-        self._workers = Workers(core, Counters(core))
+        self._savings = Savings(core)
+        self._workers = Workers(core, Counters(core, self._savings))
         self._intake = Intake(core)
         core.on_new_runs.append(self._workers.wake_all)
         core.metrics.read_at_scrape(lambda: readings(core))
@@ -65,14 +67,15 @@ class RunsService(Service):
             self._workers.wait_for([stored.key], context)
             stored = self._runs.get(stored.key) or stored
         record = replace(stored.record, advice=advice, completes_run=completes_run)
-        if completes_run and (even := self._even_split_if_metered(part, stored)):
-            record = replace(record, even_time_s=even.time_s, even_energy_j=even.energy_j)
+        if completes_run:
+            even = self._even_split_if_metered(part, stored)
+            record = replace(record, even_time_s=even.time_s, even_energy_j=even.dynamic_j)
         return pb.ReportRunResponse(record=pb.RunRecord(**plain(record)))
 
-    def _even_split_if_metered(self, part: Run, stored: StoredRun) -> Prediction | None:
+    def _even_split_if_metered(self, part: Run, stored: StoredRun) -> Totals:
         ranks = part.ranks if len(part.ranks) == stored.record.rank_count else self._runs.ranks(stored.key)
         is_metered = any(rank.energy_j for rank in ranks) or any(node.energy_j for node in part.nodes)
-        return even_split_of(self.core, stored.record, ranks) if is_metered else None
+        return self._savings.even_split(stored.record, ranks) if is_metered else Totals()
 
     def _advise(self, request: pb.GetLearningRequest, context: Context) -> pb.LaunchAdvice:
         self.core.catalog.open(request.app, context.caller, "report")

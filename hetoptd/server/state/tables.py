@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from hetopt.errors import BadInput, Cancelled, LimitExceeded, Unavailable
 from hetopt.request import Processors
 from hetoptd import solver
-from hetoptd.planning.lineup import Lineup
+from hetoptd.planning.adjusted import AdjustedProblem
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
 from hetoptd.server.metrics.registry import Metrics
@@ -94,9 +94,9 @@ class Tables:
         platform = solver.platform_of(snapshot.profiles, processors, step)
         return self._find(snapshot, platform, (processors, step), b"", patience_s)
 
-    def find_adjusted(self, snapshot: Snapshot, lineup: Lineup, patience_s: float) -> solver.Table | None:
+    def find_adjusted(self, snapshot: Snapshot, adjusted: AdjustedProblem, patience_s: float) -> solver.Table | None:
         """The same for profiles with margins or devices' factors."""
-        return self._find(snapshot, lineup.platform, None, lineup.digest(), patience_s)
+        return self._find(snapshot, adjusted.platform, None, adjusted.digest(), patience_s)
 
     def _find(
         self,

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 from hetopt.errors import BadInput
 from hetopt.host.proc import starting_environment
-from hetopt_launch.messages import leave_the_word_to_rank_0
-from hetopt_launch.rank_info import MPI, OTHERS, TORCHRUN, Convention, Seat
+from hetopt_launch.failing import fail_silently
+from hetopt_launch.rank_info import MPI, OTHERS, TORCHRUN, RankInfo, RankVariables
 from hetopt_launch.slurm_env.step import is_ordinary_step
 from hetopt_launch.slurm_env.tasks import batch_script
 
-_SLURM = Convention("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", mark="SLURM_STEP_NUM_TASKS")
+_SLURM = RankVariables("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", mark="SLURM_STEP_NUM_TASKS")
 
 
 def check_not_one_of_several(size: int) -> None:
@@ -27,16 +27,16 @@ def check_not_one_of_several(size: int) -> None:
             "hetopt run was started by a rank that has a share already, and would hand out the whole workload again; "
             'give it --size "$HETOPT_SHARE", or add --allow-nesting'
         )
-    for convention, seat in _seats(env):
-        if seat.rank == 0 and max(seat.rank_count or 1, seat.local_count or 1) == 1:
+    for variables, info in _ranks_under_launchers(env):
+        if info.rank == 0 and max(info.rank_count or 1, info.local_count or 1) == 1:
             continue
         error = BadInput(
             "a launcher has started hetopt run as one of several ranks, and each would do all the work; start it once "
             "and name the launcher with --launcher, or add --allow-nesting if each has work of its own"
         )
         # Below a script, this rank may be the only one that runs the command, and so must speak for itself.
-        if seat.rank and seat.rank_count and _started_by_launcher(convention):
-            leave_the_word_to_rank_0(error)
+        if info.rank and info.rank_count and _started_by_launcher(variables):
+            fail_silently(error)
         raise error
 
 
@@ -46,19 +46,19 @@ def _own_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if inherited.get(name) != value}
 
 
-def _seats(env: dict[str, str]) -> Iterator[tuple[Convention, Seat]]:
-    """This process's seat under each launcher that encloses it."""
+def _ranks_under_launchers(env: dict[str, str]) -> Iterator[tuple[RankVariables, RankInfo]]:
+    """This process's rank under each launcher that encloses it."""
     # mpirun's own daemons are the tasks of a step.
-    under_mpirun = any(convention.seat(env) for convention in MPI)
+    under_mpirun = any(variables.read(env) for variables in MPI)
     in_step = is_ordinary_step(env.get("SLURM_STEP_ID", "")) and not under_mpirun
     # `srun -n4 --pty bash` has one shell that reads the terminal, and three that end at once.
     at_terminal = "SLURM_PTY_PORT" in env and env.get("SLURM_PROCID") == "0" and not _started_by_launcher(_SLURM)
-    conventions = [*MPI, TORCHRUN] if at_terminal else [*MPI, *([_SLURM] if in_step else []), *OTHERS]
-    for convention in conventions:
-        if seat := convention.seat(env):
-            yield convention, seat
+    launchers = [*MPI, TORCHRUN] if at_terminal else [*MPI, *([_SLURM] if in_step else []), *OTHERS]
+    for variables in launchers:
+        if info := variables.read(env):
+            yield variables, info
 
 
-def _started_by_launcher(convention: Convention) -> bool:
+def _started_by_launcher(variables: RankVariables) -> bool:
     """The parent process has no such rank, so it is the launcher, and every rank runs this same command."""
-    return starting_environment(os.getppid()).get(convention.rank) != os.environ[convention.rank]
+    return starting_environment(os.getppid()).get(variables.rank) != os.environ[variables.rank]

@@ -13,7 +13,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from hetopt.errors import BadInput
-from hetopt_launch.launcher_flags import Flags
+from hetopt_launch.launcher_flags import LauncherFlags
 
 _LAUNCHER = re.compile(
     r"(mpirun|mpiexec)([._-](openmpi|mpich|hydra|rsh|mpt|lam|gforker))?|srun|orterun|prterun|oshrun|aprun|jsrun|lrun"
@@ -68,7 +68,7 @@ def sole_torchrun(words: Sequence[str], folder: str) -> Sequence[str] | None:
     if len(launchers) != 1:
         return None
     [(name, line)] = launchers
-    if not Flags([name]).is_torchrun:
+    if not LauncherFlags([name]).is_torchrun:
         return None
     by_default = any(os.environ.get(f"PET_{flag}", "1") != "1" for flag in ("NNODES", "NPROC_PER_NODE"))
     return line if by_default or not _starts_one_rank(name, line) else None
@@ -140,11 +140,11 @@ def _commands_of(script: str) -> list[list[str]]:
 
 def _starts_one_rank(name: str, line: Sequence[str]) -> bool:
     """The first count on the line is the launcher's. Later ones are taken for its program's."""
-    flags = Flags(line)
+    flags = LauncherFlags(line)
     if flags.is_torchrun:
         return flags.counts[:1] in ([], ["1"]) and not flags.joins_other_hosts
     if name in ("srun", "flux run"):
-        own = Flags(["srun", *Flags(["srun", *line[len(name.split()) :]]).srun_parts()[1]])
+        own = LauncherFlags(["srun", *LauncherFlags(["srun", *line[len(name.split()) :]]).srun_parts()[1]])
         # With no count, srun takes that of the allocation, and otherwise both start one rank.
         default = os.environ.get("SLURM_NTASKS", os.environ.get("SLURM_NNODES", "1")) if name == "srun" else "1"
         several_nodes = any(re.fullmatch(r"-N(?!1$).*|--(nodes|n?tasks-per-\w+)(?!=1$).*", word) for word in own.words)

@@ -15,12 +15,12 @@ from contextlib import suppress
 _SOCKET = 3
 
 
-class Companion:
+class MeteringHelper:
     def __init__(self, to_parent: int) -> None:
         self._to_parent: int | None = to_parent
 
     @classmethod
-    def split_off(cls) -> "Companion | None":
+    def split_off(cls) -> "MeteringHelper | None":
         """Return only in the child. None, with no fork, under the plugin of a release that passes no socket."""
         try:
             if not stat.S_ISSOCK(os.fstat(_SOCKET).st_mode):
@@ -50,7 +50,7 @@ class Companion:
         return []
 
     def end(self, status: int) -> None:
-        """The plugin takes a socket that is still open for a companion that stays."""
+        """The plugin takes a socket that is still open for a helper that stays."""
         if self._to_parent is not None:
             os.close(_SOCKET)
         os.close(1)

@@ -10,8 +10,8 @@ from hetopt.learn import parse_max_shares, parse_settings
 from hetopt.options import OPTIONS
 from hetopt.request import parse_processors
 from hetopt.units import parse_duration, parse_size
-from hetopt_launch.assignment import DEFAULT_TIMEOUT_S, FALLBACKS, ON_ERROR
-from hetopt_launch.messages import NodeFault
+from hetopt_launch.failing import NodeFault
+from hetopt_launch.planning import DEFAULT_TIMEOUT_S, FALLBACKS, ON_ERROR
 
 T = TypeVar("T")
 

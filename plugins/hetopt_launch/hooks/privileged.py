@@ -25,7 +25,7 @@ from hetopt.errors import HetoptError
 from hetopt.host.gpus import addresses
 from hetopt.printable import printable
 from hetopt_launch.node.grant import gpus_in_slurm, held_by
-from hetopt_launch.node.root_requests import ALL_CPUS, ANY_UNIT, Request
+from hetopt_launch.node.root_requests import ALL_CPUS, ANY_UNIT, SettingRequest
 from hetopt_launch.slurm_env.step import job_has_whole_node
 
 
@@ -35,7 +35,7 @@ def main() -> int:
         match sys.argv[1:]:
             case ["apply", journal, policy, node, job, pid, *words]:
                 os.environ["SLURM_JOB_ID"] = job
-                settings = _permitted(list(map(Request.parse, words)), read_policy(Path(policy)), job, node)
+                settings = _permitted(list(map(SettingRequest.parse, words)), read_policy(Path(policy)), job, node)
                 for control, value in settings:
                     Journal(journal).apply(control, f"{value:f}", Holder.of(int(pid), job))
             case ["restore", journal, job, pid]:
@@ -59,7 +59,9 @@ def _restore(journal: Journal, job: str, pid: int) -> None:
         raise
 
 
-def _permitted(requests: list[Request], policy: dict[str, Allowed], job: str, node: str) -> list[tuple[Control, float]]:
+def _permitted(
+    requests: list[SettingRequest], policy: dict[str, Allowed], job: str, node: str
+) -> list[tuple[Control, float]]:
     """Each control with its value. Every request is judged before anything is changed."""
     held_gpus = cache(lambda: held_by(job, node).gpus)
     managed_gpus = cache(lambda: gpus_in_slurm(node))
@@ -93,7 +95,7 @@ def _permitted(requests: list[Request], policy: dict[str, Allowed], job: str, no
     return list(settings.values())
 
 
-def _grouped(requests: list[Request]) -> dict[tuple[int, int, int], set[int]]:
+def _grouped(requests: list[SettingRequest]) -> dict[tuple[int, int, int], set[int]]:
     """The devices that are to get the same."""
     groups: dict[tuple[int, int, int], set[int]] = {}
     for kind, device, unit, thousandths in requests:

@@ -21,12 +21,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hetopt.errors import BadInput, HetoptError, Infeasible
+from hetopt.messages import warn
+from hetopt_launch.failing import NodeFault, exit_status
 from hetopt_launch.guards.program import check_program, check_script, shell_script, sole_torchrun
-from hetopt_launch.hooks.metering_helper import Companion
+from hetopt_launch.hooks.metering_helper import MeteringHelper
 from hetopt_launch.hooks.options import HookOptions
-from hetopt_launch.hooks.step_plan import plan_step, said_once, step_budgets
+from hetopt_launch.hooks.step_plan import plan_step, said_once
 from hetopt_launch.hooks.torchrun import task_variables, workers_per_task
-from hetopt_launch.messages import NodeFault, exit_status, warn
+from hetopt_launch.node.bindings_file import load_bindings
 from hetopt_launch.slurm_env.step import Step
 from hetopt_launch.workspace import Workspace
 
@@ -44,14 +46,14 @@ _REFUSED = "refused"
 def main() -> None:
     # Every task waits for this process, so it skips both garbage collection and the interpreter's shutdown.
     gc.disable()
-    companion = Companion.split_off() if sys.argv[1:2] == ["plan"] else None
-    status = exit_status(lambda: _run(sys.argv[1:], companion))
-    if companion:
-        companion.end(status)
+    helper = MeteringHelper.split_off() if sys.argv[1:2] == ["plan"] else None
+    status = exit_status(lambda: _run(sys.argv[1:], helper))
+    if helper:
+        helper.end(status)
     os._exit(status)
 
 
-def _run(words: list[str], companion: Companion | None = None) -> int:
+def _run(words: list[str], helper: MeteringHelper | None = None) -> int:
     if len(words) < 2 or words[0] not in ("check", "plan", "settle", "finish"):
         raise BadInput("hetopt-slurm is run by the SPANK plugin; use srun --hetopt-app=NAME --hetopt-size=N")
     action, workspace = words[0], Workspace(Path(words[1]))
@@ -67,15 +69,15 @@ def _run(words: list[str], companion: Companion | None = None) -> int:
     elif action == "plan":
         with said_once(step):
             try:
-                _plan(step, options(), workspace, list(given["word"].values()), given["step"], companion)
+                _plan(step, options(), workspace, list(given["word"].values()), given["step"], helper)
             except (BadInput, Infeasible):
                 (workspace.path / _REFUSED).touch()
                 raise
     elif action == "settle":
-        from hetopt_launch.hooks.step_node import settle_parcel
+        from hetopt_launch.hooks.step_node import request_settings_of_packed_launch
         from hetopt_launch.node.grant import Grant
 
-        settle_parcel(step, options(), workspace, Grant.before_tasks(step.node, given["step"]))
+        request_settings_of_packed_launch(step, options(), workspace, Grant.before_tasks(step.node, given["step"]))
     elif int(given["step"]["status"]):
         _end_other_nodes(step, workspace)
     elif options().reports:
@@ -102,7 +104,7 @@ def _plan(
     workspace: Workspace,
     program: list[str],
     facts: dict[str, str],
-    companion: Companion | None,
+    helper: MeteringHelper | None,
 ) -> None:
     component_tasks, folder = int(facts.get("tasks", 0)), facts.get("folder", "/")
     workers = None
@@ -115,14 +117,13 @@ def _plan(
             _check_program(step, program, component_tasks, folder)
     plan = assignment, own_tasks, node = plan_step(step, options, reports=options.reports)
     workspace.save(assignment)
-    equipped = None
+    session = None
     if node:
-        from hetopt_launch.hooks.step_node import EquippedStep
+        from hetopt_launch.hooks.step_node import prepare_node
         from hetopt_launch.node.grant import Grant
 
-        equipped = EquippedStep(step, options, plan, workspace, Grant.before_tasks(step.node, facts))
-        equipped.request_settings()
-    bound = {rank: binding.variables for rank, binding in equipped.bindings.items()} if equipped else {}
+        session = prepare_node(step, options, plan, workspace, Grant.before_tasks(step.node, facts))
+    bound = {rank: binding.variables for rank, binding in session.bindings.items()} if session else {}
     tasks = (
         task_variables(workspace, task, workers)
         if workers
@@ -131,9 +132,10 @@ def _plan(
     )
     entries = (f"{name}={value}\0" for variables in tasks for name, value in variables.items())
     (workspace.path / "ranks").write_text("".join(entries))
-    if not (equipped and companion and (meters := equipped.start_meters())):
+    if not (session and helper):
         return
-    if words := companion.wait_for_tasks(meanwhile=lambda: _prepare_report(meters)):
+    session.start_meters()
+    if (meters := session.meters) and (words := helper.wait_for_tasks(meanwhile=partial(_prepare_report, meters))):
         _reporter(step, options, workspace, _by_kind(words), meters)()
 
 
@@ -189,9 +191,9 @@ def _reporter(
     """Read the workspace now, since it is soon removed. What is returned sends the report."""
     from hetopt_launch.reporting import Destination, outcome_of, report
 
-    assignment, bindings = workspace.load(), workspace.load_bindings()
+    assignment, bindings = workspace.load(), load_bindings(workspace)
     if given["step"].get("applied") == "no":
-        from hetopt_launch.node.settings import without_settings
+        from hetopt_launch.node.binding import without_settings
 
         bindings = without_settings(bindings)
     step = replace(step, ranks_per_task=assignment.rank_count // step.task_count)
@@ -208,7 +210,6 @@ def _reporter(
         learn=options.learns,
         advises=meters is None,
     )
-    find_budgets = partial(step_budgets, step, options, assignment)
     return lambda: report(
         destination,
         assignment,
@@ -217,5 +218,4 @@ def _reporter(
         step,
         bindings=bindings,
         metered=meters.finish() if meters else None,
-        find_budgets=find_budgets,
     )

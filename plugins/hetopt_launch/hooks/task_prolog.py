@@ -11,9 +11,10 @@ from contextlib import redirect_stderr
 
 from hetopt.errors import BadInput
 from hetopt_launch.assignment import Assignment
+from hetopt_launch.failing import exit_status
 from hetopt_launch.hooks.options import JOB_OPTIONS, SITE_OPTIONS, HookOptions
 from hetopt_launch.hooks.step_plan import plan_step, said_once
-from hetopt_launch.messages import exit_status
+from hetopt_launch.node.bindings_file import load_bindings
 from hetopt_launch.slurm_env.step import LAUNCH_VARIABLE, Step
 from hetopt_launch.slurm_env.tasks import batch_script
 from hetopt_launch.workspace import SharedWorkspace
@@ -56,7 +57,7 @@ def _run(words: list[str]) -> int:
 
     assignment = workspace.join(int(os.environ["SLURM_TASK_PID"]), lambda: _plan(step, workspace))
     variables = workspace.variables(assignment, rank)
-    if binding := workspace.load_bindings().get(rank):
+    if binding := load_bindings(workspace).get(rank):
         variables |= binding.variables
         binding.move(int(os.environ["SLURM_TASK_PID"]))
     if step.task_count > 1:
@@ -86,8 +87,8 @@ def _plan(step: Step, workspace: SharedWorkspace) -> Assignment:
         plan = plan_step(step, options)
     step.check_own_ranks(plan.own_tasks)
     if plan.node:
-        from hetopt_launch.hooks.step_node import EquippedStep
+        from hetopt_launch.hooks.step_node import prepare_node
         from hetopt_launch.node.grant import Grant
 
-        EquippedStep(step, options, plan, workspace, Grant(step.node, os.environ)).request_settings()
+        prepare_node(step, options, plan, workspace, Grant(step.node, os.environ))
     return plan.assignment

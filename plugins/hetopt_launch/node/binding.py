@@ -16,7 +16,7 @@ from hetopt.host.cpus import cpus_text
 from hetopt.host.gpus import NO_GPU, VISIBLE, Gpu, free_gpu, only_gpu
 from hetopt.records import Slot
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.messages import NodeFault
+from hetopt_launch.failing import NodeFault
 from hetopt_launch.node.equipment import Equipment, slot_from_json
 from hetopt_launch.node.grant import Grant
 
@@ -28,7 +28,7 @@ class Binding:
     number: int | None = None
     """The slot's place in the inventory."""
     variables: Mapping[str, str] = field(default_factory=dict)
-    adrift: str = ""
+    unbound_because: str = ""
     """Why the rank is not held to its device, if it is not. Its control and its meter then say nothing about it."""
     has_setting: bool = True
     """False once its setting could not be applied."""
@@ -41,8 +41,8 @@ class Binding:
         return cls(**{**document, "slot": slot_from_json(document["slot"])})
 
     def check_held(self, rank: int) -> None:
-        if self.adrift:
-            raise BadInput(f"rank {rank} is not held to a device, since {self.adrift}")
+        if self.unbound_because:
+            raise BadInput(f"rank {rank} is not held to a device, since {self.unbound_because}")
 
     def move(self, pid: int) -> None:
         """Put a process that has yet to start its program on the CPUs, unless its cgroup forbids them."""
@@ -53,6 +53,11 @@ class Binding:
     def environment(self, env: Mapping[str, str]) -> dict[str, str]:
         """PyTorch's programs take LOCAL_RANK for their GPU's number, and the one GPU that a rank sees is 0."""
         return {**env, **self.variables, **({"LOCAL_RANK": "0"} if self.slot.gpu and "LOCAL_RANK" in env else {})}
+
+
+def without_settings(bindings: Mapping[int, Binding]) -> dict[int, Binding]:
+    """A node's settings are applied all together or not at all, and one rank's speed bears on the others'."""
+    return {rank: replace(binding, has_setting=False) for rank, binding in bindings.items()}
 
 
 def bind(
@@ -67,11 +72,11 @@ def bind(
     binder = _Binder(equipment, grant, warn)
     bindings = {}
     for rank in sorted(ranks):
-        if binding := binder.take(rank, assignment.document["processors"][rank], assignment.slot(rank, grant.node)):
+        if binding := binder.take(rank, assignment.plan.processors[rank], assignment.slot(rank, grant.node)):
             bindings[rank] = binding
     if not equipment.binds:
         return {
-            rank: Binding(replace(each.slot, cpus=(), gpu=None), each.number, adrift="binding is off")
+            rank: Binding(replace(each.slot, cpus=(), gpu=None), each.number, unbound_because="binding is off")
             for rank, each in bindings.items()
         }
     bindings = binder.with_cpus(bindings)
@@ -110,7 +115,7 @@ class _Binder:
             cause = f"{self._grant.node} has more ranks of {processor} than slots"
             if self._equipment.binds:
                 self._warn(f"{cause}, so rank {rank} is not bound")
-            return Binding(replace(like, cpus=()), adrift=cause)
+            return Binding(replace(like, cpus=()), unbound_because=cause)
         number = max(free, key=lambda at: (at == planned, self._granted_part(self._slots[at]), -at))
         self._free.remove(number)
         if gpu := self._slots[number].gpu:
@@ -186,7 +191,7 @@ class _Binder:
         if binding.number is not None:
             variables["HETOPT_SLOT"] = str(binding.number)
         if slot.gpu and not self._chooses_gpus:
-            return Binding(replace(slot, gpu=None), None, variables, adrift="Slurm gives each task its GPUs")
+            return Binding(replace(slot, gpu=None), None, variables, unbound_because="Slurm gives each task its GPUs")
         if slot.gpu:
             maker, number = Gpu.parse(slot.gpu)
             granted = self._grant.gpus(maker)

@@ -60,7 +60,7 @@ class Equipment:
 
 
 def described(nodes: Iterable[Node]) -> dict[str, Node]:
-    return {node.name: node for node in nodes if node.slots or node.meter is not None}
+    return {node.name: node for node in nodes if node.is_described}
 
 
 def slot_from_json(document: Mapping[str, Any]) -> Slot:

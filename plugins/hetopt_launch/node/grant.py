@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from hetopt.errors import BadInput, HetoptError
 from hetopt.host.cpus import parse_cpus, usable_cpus
-from hetopt.host.gpus import gpus_from_slurm, granted_gpus
+from hetopt.host.gpus import count_of_gpus, gpus_from_slurm, granted_gpus
 from hetopt.host.hostlist import expand
-from hetopt_launch.placement import allocated_nodes
+from hetopt_launch.slurm_env.allocation import allocated_nodes
 from hetopt_launch.slurm_env.step import job_has_whole_node, slurm_output
 from hetopt_launch.slurm_env.tasks import slurm_task_environment
 
@@ -117,12 +117,6 @@ def gpus_in_slurm(node: str) -> int | None:
     """How many GPUs Slurm manages on the node; None if it does not answer."""
     listing = slurm_output("sinfo", "--noheader", "--all", "--Node", f"--nodes={node}", "--format=%G")
     return count_of_gpus(listing.split()[0]) if listing.split() else None
-
-
-def count_of_gpus(gres: str) -> int:
-    """In a list such as `gpu:a100:4(S:0-1),shard:8`."""
-    entries = (entry.split(":") for entry in re.sub(r"\([^)]*\)", "", gres).split(","))
-    return sum(int(entry[-1]) if entry[-1].isdecimal() else 1 for entry in entries if entry[0] == "gpu")
 
 
 def cores_in_slurms_order(folder: Path = Path("/sys/devices/system/cpu")) -> list[list[int]]:

@@ -1,7 +1,8 @@
 """The ranks that a launcher has started on one node, when the node has equipment.
 
-None of them knows the others, so each signs in and waits for the rest. The lowest then attends the node. It leaves
-the bindings for the others, and stays until they have ended, because the settings and the meters are its own.
+None of them knows the others, so each signs in and waits for the rest. The lowest then leads: it opens the node's
+session, leaves the bindings for the others, and stays until they have ended, because the settings and the meters are
+its own.
 """
 
 import time
@@ -12,13 +13,14 @@ from typing import Self
 from hetopt.errors import BadInput, HetoptError
 from hetopt.host import proc
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.messages import leave_the_word_to_rank_0
+from hetopt_launch.failing import fail_silently
 from hetopt_launch.node.binding import Binding
+from hetopt_launch.node.bindings_file import has_bindings, load_bindings, save_bindings
 from hetopt_launch.node.equipment import Equipment
 from hetopt_launch.node.grant import Grant
-from hetopt_launch.node.metering import Metered
-from hetopt_launch.node.session import Attendant
-from hetopt_launch.rank_info import Seat
+from hetopt_launch.node.metering import NodeEnergies
+from hetopt_launch.node.session import NodeSession
+from hetopt_launch.rank_info import RankInfo
 from hetopt_launch.workspace import SharedWorkspace
 
 _START_WAIT_S = 120.0
@@ -26,18 +28,18 @@ _POLL_S = 0.003
 _LONGEST_POLL_S = 0.05
 
 
-class Crew:
+class RankGroup:
     def __init__(
-        self, equipment: Equipment, assignment: Assignment, seat: Seat, node: str, workspace: SharedWorkspace
+        self, equipment: Equipment, assignment: Assignment, info: RankInfo, node: str, workspace: SharedWorkspace
     ) -> None:
-        if seat.local_count is None:
+        if info.local_count is None:
             raise BadInput(
                 "binding needs the number of ranks on each node, which this launcher does not tell; use srun or mpirun"
             )
         self._equipment, self._assignment, self._node, self._workspace = equipment, assignment, node, workspace
-        self._rank, self._count = seat.rank, seat.local_count
-        self._failure = workspace.path / "attending-failed"
-        self._attendant: Attendant | None = None
+        self._rank, self._count = info.rank, info.local_count
+        self._failure = workspace.path / "leader-failed"
+        self._session: NodeSession | None = None
         self._leaving = ExitStack()
         self._others: list[int | None] = []
         self.bindings: dict[int, Binding] = {}
@@ -46,10 +48,10 @@ class Crew:
         (self._workspace.path / f"here-{self._rank}").touch()
         self._await(lambda: len(self._marked("here")) >= self._count)
         if self._rank == min(ranks := self._marked("here")):
-            self._attend(ranks)
+            self._lead(ranks)
         else:
-            self._await(self._workspace.bindings_file.exists)
-            self.bindings = self._workspace.load_bindings()
+            self._await(lambda: has_bindings(self._workspace))
+            self.bindings = load_bindings(self._workspace)
         # A program may empty its TMPDIR. So none starts until all have their bindings, which a lost file also proves.
         self._others = self._workspace.other_processes()
         (self._workspace.path / f"ready-{self._rank}").touch()
@@ -64,24 +66,24 @@ class Crew:
 
     @property
     def status(self) -> int:
-        return self._attendant.status if self._attendant else 0
+        return self._session.status if self._session else 0
 
-    def finish(self) -> Metered | None:
-        """After this rank's program has succeeded. Only the attending rank waits, and has anything to return."""
-        if not self._attendant:
+    def finish(self) -> NodeEnergies | None:
+        """After this rank's program has succeeded. Only the leader waits, and has anything to return."""
+        if not self._session:
             return None
         pause_s = _POLL_S
         while self._others_run():
             time.sleep(pause_s)
             pause_s = min(1.2 * pause_s, _LONGEST_POLL_S)
-        return self._attendant.metered()
+        return self._session.energies()
 
-    def _attend(self, ranks: list[int]) -> None:
+    def _lead(self, ranks: list[int]) -> None:
         try:
-            attendant = Attendant(self._equipment, self._assignment, ranks, Grant(self._node))
-            self._attendant = self._leaving.enter_context(attendant)
-            self.bindings = attendant.bindings
-            self._workspace.save_bindings(self.bindings)
+            session = NodeSession(self._equipment, self._assignment, ranks, Grant(self._node))
+            self._session = self._leaving.enter_context(session)
+            self.bindings = session.bindings
+            save_bindings(self._workspace, self.bindings)
         except (HetoptError, OSError):
             self._leaving.close()
             self._failure.touch()
@@ -104,7 +106,7 @@ class Crew:
         deadline = time.monotonic() + _START_WAIT_S
         while not is_done():
             if self._failure.exists():
-                leave_the_word_to_rank_0(BadInput())
+                fail_silently(BadInput())
             if time.monotonic() > deadline:
                 raise HetoptError(
                     f"{self._node}: its ranks did not meet in {self._workspace.path}; give them one TMPDIR"

@@ -15,7 +15,9 @@ from hetopt.errors import BadInput
 from hetopt.host.gpus import Gpu
 
 if TYPE_CHECKING:
+    from hetopt_launch.assignment import Assignment
     from hetopt_launch.node.binding import Binding
+    from hetopt_launch.workspace import Workspace
 
 # The plugin sets it in the tasks, to yes or no, if it was asked for settings.
 APPLIED_VARIABLE = "HETOPT_SETTINGS_APPLIED"
@@ -23,7 +25,7 @@ ALL_CPUS = -1
 ANY_UNIT = -1
 
 
-class Request(NamedTuple):
+class SettingRequest(NamedTuple):
     kind: int
     """Its place in `KINDS`."""
     device: int
@@ -33,7 +35,7 @@ class Request(NamedTuple):
     thousandths: int
 
     @classmethod
-    def parse(cls, word: str) -> Request:
+    def parse(cls, word: str) -> SettingRequest:
         return cls(*map(int, word.split(",")))
 
     def __str__(self) -> str:
@@ -46,7 +48,19 @@ def is_for_root(binding: Binding) -> bool:
     return not (isinstance(control, Mapping) and _kind_of(control) == "command")
 
 
-def requests_of(bindings: Mapping[int, Binding], wanted: Mapping[int, str]) -> list[Request]:
+def write_requests(
+    bindings: Mapping[int, Binding], assignment: Assignment, workspace: Workspace, *, site_has_controls: bool
+) -> None:
+    from hetopt_launch.node.settings import settings_for_controls  # Root imports this module, and needs none of that.
+
+    if not (requests := _requests_of(bindings, settings_for_controls(bindings, assignment))):
+        return
+    if not site_has_controls:
+        raise ControlError("that takes the SPANK plugin, with controls= in plugstack.conf")
+    (workspace.path / "settings").write_text("".join(f"{request}\n" for request in requests))
+
+
+def _requests_of(bindings: Mapping[int, Binding], wanted: Mapping[int, str]) -> list[SettingRequest]:
     requests = []
     for rank, setting in wanted.items():
         if not is_for_root(bindings[rank]):
@@ -59,7 +73,7 @@ def requests_of(bindings: Mapping[int, Binding], wanted: Mapping[int, str]) -> l
             devices = list(slot.cpus) or [ALL_CPUS]
         else:
             devices = [Gpu.parse(slot.gpu).number if slot.gpu else ALL_CPUS]
-        requests += [Request(KINDS.index(kind), device, *_quantity(setting)) for device in devices]
+        requests += [SettingRequest(KINDS.index(kind), device, *_quantity(setting)) for device in devices]
     return requests
 
 

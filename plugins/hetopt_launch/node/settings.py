@@ -1,7 +1,6 @@
 """The settings that a node's ranks need, and applying them with this process's own rights."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from hetopt.controls import Control, ControlError, Settings, open_controls
 from hetopt.controls.interface import AS_FOUND
@@ -15,11 +14,11 @@ from hetopt_launch.node.grant import Grant
 
 def settings_for_controls(bindings: Mapping[int, Binding], assignment: Assignment) -> dict[int, str]:
     """The settings of the busy ranks that have a control, but for those that leave the device as it is."""
-    plan = assignment.document
+    plan = assignment.plan
     return {
-        rank: plan["settings"][rank]
+        rank: plan.settings[rank]
         for rank, binding in bindings.items()
-        if binding.slot.control is not None and plan["shares"][rank] and plan["settings"][rank].lower() not in AS_FOUND
+        if binding.slot.control is not None and plan.shares[rank] and plan.settings[rank].lower() not in AS_FOUND
     }
 
 
@@ -62,13 +61,3 @@ def apply_scripts(
             )
             # The script is given the setting in its words, and even "default" is for it to interpret.
             settings.apply([control], f"={values['HETOPT_SETTING']}")
-
-
-def without_settings(bindings: Mapping[int, Binding]) -> dict[int, Binding]:
-    """A node's settings are applied all together or not at all, and one rank's speed bears on the others'."""
-    return {rank: replace(binding, has_setting=False) for rank, binding in bindings.items()}
-
-
-def not_applied(node: str, error: object, *, runs_on: bool) -> str:
-    outcome = "; running without, so this node's results teach nothing" if runs_on else ""
-    return f"{node}: the plan's settings cannot be applied: {error}{outcome}"

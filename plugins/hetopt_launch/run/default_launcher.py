@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 from hetopt.errors import BadInput
-from hetopt_launch.messages import warn
-from hetopt_launch.placement import allocated_nodes, host_names
-from hetopt_launch.run.launch import Launch
+from hetopt.host.name import host_names
+from hetopt.messages import warn
+from hetopt_launch.run.launch import PreparedLaunch
 from hetopt_launch.run.launcher import Launcher
-from hetopt_launch.slurm_env.allocation import components
+from hetopt_launch.slurm_env.allocation import allocated_nodes, components
 from hetopt_launch.slurm_env.step import Step
 from hetopt_launch.slurm_env.tasks import batch_script
 
 
-def default_launcher(launch: Launch, rank_command: Sequence[str], *, processors_listed: bool) -> Launcher | None:
+def default_launcher(
+    launch: PreparedLaunch, rank_command: Sequence[str], *, processors_listed: bool
+) -> Launcher | None:
     """srun, or None for this host. The processors of other nodes cannot be started here."""
     allocated = {node for component in components() for node in component.nodes}
     if launch.nodes:
@@ -39,7 +41,7 @@ def default_launcher(launch: Launch, rank_command: Sequence[str], *, processors_
     return None
 
 
-def warn_of_unused_components(launcher: Launcher, launch: Launch) -> None:
+def warn_of_unused_components(launcher: Launcher, launch: PreparedLaunch) -> None:
     """With no inventory, only a heterogeneous allocation's own task counts can tell how to spread the ranks."""
     count, flags = len(components()), launcher.flags
     if count < 2 or launch.nodes or flags.het_groups or flags.places_ranks:
@@ -51,5 +53,5 @@ def warn_of_unused_components(launcher: Launcher, launch: Launch) -> None:
         )
 
 
-def _has_a_rank_per_task(launch: Launch) -> bool:
+def _has_a_rank_per_task(launch: PreparedLaunch) -> bool:
     return launch.assignment.rank_count == sum(component.task_count for component in components())

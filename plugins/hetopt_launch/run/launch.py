@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hetopt.host import templates
+from hetopt.host.name import host_names
 from hetopt_launch.assignment import Assignment
-from hetopt_launch.placement import this_node
+from hetopt_launch.placement import known_name
 from hetopt_launch.reporting import Destination
 from hetopt_launch.run.rendezvous import Rendezvous
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Launch:
+class PreparedLaunch:
     name: str
     """Unique to this launch."""
     assignment: Assignment
@@ -50,7 +51,7 @@ class Launch:
     ) -> tuple[list[str], dict[str, str]]:
         """A rank's command and all its variables. `assignment` is in rank order, and `env` has the rank's share."""
         env = binding.environment(env) if binding else dict(env)
-        processor = assignment.document["processors"][rank]
+        processor = assignment.plan.processors[rank]
         if recipe := self.equipment and self.equipment.recipes.processors.get(processor):
             values = {name: env[name] for name in templates.VARIABLES.values()}
             env |= templates.environment(recipe.env, values)
@@ -59,9 +60,9 @@ class Launch:
         return assignment.command(rank, self.program, binding.variables if binding else None), env
 
 
-def node_of(launch: Launch) -> str:
+def node_of(launch: PreparedLaunch) -> str:
     """This host, by the name that the inventory has for it."""
-    return this_node({*launch.nodes, *(launch.equipment.nodes if launch.equipment else ())})
+    return known_name(host_names(), {*launch.nodes, *(launch.equipment.nodes if launch.equipment else ())})
 
 
 def environment_without_hooks() -> dict[str, str]:

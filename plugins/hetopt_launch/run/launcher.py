@@ -11,11 +11,11 @@ from pathlib import Path
 
 from hetopt.errors import BadInput
 from hetopt_launch.assignment import check_rank_count
-from hetopt_launch.launcher_flags import Flags
+from hetopt_launch.launcher_flags import LauncherFlags
 from hetopt_launch.placement import check_counts, known_name
 from hetopt_launch.processes import CannotStart, Children
 from hetopt_launch.rank_info import INHERITED
-from hetopt_launch.run.launch import Launch, environment_without_hooks
+from hetopt_launch.run.launch import PreparedLaunch, environment_without_hooks
 from hetopt_launch.run.packing import PLUGIN_VARIABLE, pack
 from hetopt_launch.slurm_env.allocation import Component, components
 from hetopt_launch.start import python_flags
@@ -33,8 +33,8 @@ class Launcher:
     rank_command: Sequence[str] = RANK_COMMAND
 
     @property
-    def flags(self) -> Flags:
-        return Flags(self.words)
+    def flags(self) -> LauncherFlags:
+        return LauncherFlags(self.words)
 
     @property
     def is_srun(self) -> bool:
@@ -45,7 +45,7 @@ class Launcher:
         """What the user's flags ask for, where that is plain. The ranks check it again in any case."""
         return self.flags.rank_count
 
-    def describe(self, launch: Launch) -> list[str]:
+    def describe(self, launch: PreparedLaunch) -> list[str]:
         """The command, with names standing in for the host file and the packed plan."""
         self._check(launch)
         pack(launch, "")
@@ -57,7 +57,7 @@ class Launcher:
             "PLAN",
         ]
 
-    def run(self, launch: Launch) -> int:
+    def run(self, launch: PreparedLaunch) -> int:
         self._check(launch)
         env = {name: value for name, value in environment_without_hooks().items() if name not in INHERITED}
         # Only the launcher reads host files, and it does so on this host.
@@ -73,11 +73,11 @@ class Launcher:
             if not self.is_srun and len(launch.nodes) > 1:
                 launch, words = self._placed_by_trial(launch, words, env, host_file)
             # srun forwards SLURM_* even under --export=NONE, and Open MPI forwards OMPI_*. Hydra forwards all.
-            parcel, overflow = pack(launch, "SLURM_" if self.is_srun else "OMPI_")
+            packed, overflow = pack(launch, "SLURM_" if self.is_srun else "OMPI_")
             if self.is_srun and launch.changes_settings:
-                overflow[PLUGIN_VARIABLE] = " ".join(parcel)
+                overflow[PLUGIN_VARIABLE] = " ".join(packed)
             with Children(whole_tree=False) as children:
-                children.start([*words, *parcel], env | variables | overflow, ends_with_us=launch.changes_settings)
+                children.start([*words, *packed], env | variables | overflow, ends_with_us=launch.changes_settings)
                 [ending] = children.wait()
         finally:
             remove_folder(folder)
@@ -85,7 +85,7 @@ class Launcher:
         SharedWorkspace(launch.name).remove()
         return ending.status
 
-    def _check(self, launch: Launch) -> None:
+    def _check(self, launch: PreparedLaunch) -> None:
         if cause := self.flags.other_programs:
             raise BadInput(
                 f"with {cause!r} the launcher starts programs of its own, which would get no share; give one program "
@@ -96,7 +96,7 @@ class Launcher:
         if self.rank_count is not None:
             check_rank_count(self.rank_count, launch.assignment.rank_count)
 
-    def _command(self, launch: Launch, host_file: HostFile) -> tuple[list[str], dict[str, str]]:
+    def _command(self, launch: PreparedLaunch, host_file: HostFile) -> tuple[list[str], dict[str, str]]:
         """The count and the hosts are added only where the user's flags leave them open."""
         if self.is_srun and (counts := self._counts_by_component(launch)):
             return self._heterogeneous_srun(launch, counts, host_file), {}
@@ -110,12 +110,12 @@ class Launcher:
                 added += ["-host", ",".join(_hosts_with_counts(launch))]
         return [*self.words, *added, *self.rank_command], variables
 
-    def _count_flags(self, launch: Launch) -> list[str]:
+    def _count_flags(self, launch: PreparedLaunch) -> list[str]:
         if self.flags.counts or len(self.flags.het_groups) > 1:
             return []
         return ["--nproc-per-node" if self.flags.is_torchrun else "-n", str(launch.assignment.rank_count)]
 
-    def _counts_by_component(self, launch: Launch) -> dict[Component, int]:
+    def _counts_by_component(self, launch: PreparedLaunch) -> dict[Component, int]:
         """How many ranks go to each component of a heterogeneous allocation; empty if srun needs no telling."""
         parts = components(self.flags.het_groups)
         if len(parts) < 2 or self.flags.places_ranks or (self.flags.het_groups and self.flags.counts):
@@ -128,7 +128,9 @@ class Launcher:
             return {}
         return {part: count for part, count in counts.items() if count}
 
-    def _heterogeneous_srun(self, launch: Launch, counts: dict[Component, int], host_file: HostFile) -> list[str]:
+    def _heterogeneous_srun(
+        self, launch: PreparedLaunch, counts: dict[Component, int], host_file: HostFile
+    ) -> list[str]:
         """`srun FLAGS --het-group=0 … : FLAGS --het-group=1 …`. Of a flag that is given twice, srun takes the last."""
         command, flags, wrapper = self.flags.srun_parts()
         line: list[str] = []
@@ -140,8 +142,8 @@ class Launcher:
         return [*command, *line[1:], *wrapper, *self.rank_command]
 
     def _placed_by_trial(
-        self, launch: Launch, words: list[str], env: dict[str, str], host_file: HostFile
-    ) -> tuple[Launch, list[str]]:
+        self, launch: PreparedLaunch, words: list[str], env: dict[str, str], host_file: HostFile
+    ) -> tuple[PreparedLaunch, list[str]]:
         """MPI's launchers map ranks by flags, files and site defaults. A launch that only asks shows the outcome.
 
         Return the plan in rank order, and the command that puts the ranks there.
@@ -164,11 +166,11 @@ class Launcher:
         return replace(launch, assignment=launch.laid_out(in_order)), words
 
 
-def _node_per_rank(launch: Launch, nodes: Iterable[str]) -> list[str]:
+def _node_per_rank(launch: PreparedLaunch, nodes: Iterable[str]) -> list[str]:
     return [node for node in nodes for _ in range(launch.nodes[node])]
 
 
-def _hosts_with_counts(launch: Launch) -> list[str]:
+def _hosts_with_counts(launch: PreparedLaunch) -> list[str]:
     return [f"{node}:{count}" for node, count in launch.nodes.items()]
 
 
@@ -176,7 +178,9 @@ def _counts(layout: dict[str, list[int]]) -> dict[str, int]:
     return {node: len(ranks) for node, ranks in layout.items()}
 
 
-def _trial(launch: Launch, words: list[str], env: dict[str, str], *, quiet: bool = False) -> dict[str, list[int]]:
+def _trial(
+    launch: PreparedLaunch, words: list[str], env: dict[str, str], *, quiet: bool = False
+) -> dict[str, list[int]]:
     """Each node's ranks; nothing if the launcher fails."""
     try:
         trial = subprocess.run(

@@ -8,16 +8,16 @@ from hetopt.errors import LimitExceeded
 from hetopt.host.cpus import pinned
 from hetopt_launch.processes import Children
 from hetopt_launch.reporting import outcome_of, report
-from hetopt_launch.run.launch import Launch, environment_without_hooks, node_of
+from hetopt_launch.run.launch import PreparedLaunch, environment_without_hooks, node_of
 from hetopt_launch.workspace import SharedWorkspace
 
 if TYPE_CHECKING:
-    from hetopt_launch.node.session import Attendant
+    from hetopt_launch.node.session import NodeSession
 
 MAX_LOCAL_RANKS = 4096
 
 
-def run_here(launch: Launch) -> int:
+def run_here(launch: PreparedLaunch) -> int:
     """Return the status of the first rank to fail, or 0. Only rank 0 reads standard input."""
     assignment = launch.assignment
     if assignment.rank_count > MAX_LOCAL_RANKS:
@@ -30,8 +30,8 @@ def run_here(launch: Launch) -> int:
     workspace = SharedWorkspace(launch.name)
     workspace.join(os.getpid(), lambda: assignment)
     try:
-        with Children(whole_tree=True) as children, _attending(launch, node) as attendant:
-            bindings = attendant.bindings if attendant else {}
+        with Children(whole_tree=True) as children, _session_of(launch, node) as session:
+            bindings = session.bindings if session else {}
             for rank in ranks:
                 env = inherited | workspace.variables(assignment, rank)
                 if launch.rendezvous:
@@ -40,20 +40,20 @@ def run_here(launch: Launch) -> int:
                     words, env = launch.rank_start(assignment, rank, env, bindings.get(rank))
                     children.start(words, env, reads_input=rank == 0, ends_with_us=launch.changes_settings)
             endings = children.wait()
-            metered = attendant.metered() if attendant else None
+            metered = session.energies() if session else None
         if launch.destination:
             outcomes = [outcome_of(workspace, rank, status != 0, *times) for rank, status, *times in endings]
             report(launch.destination, assignment, node, outcomes, bindings=bindings, metered=metered)
     finally:
         workspace.remove()
-    return next((ending.status for ending in endings if ending.status), attendant.status if attendant else 0)
+    return next((ending.status for ending in endings if ending.status), session.status if session else 0)
 
 
-def _attending(launch: Launch, node: str) -> "AbstractContextManager[Attendant | None]":
+def _session_of(launch: PreparedLaunch, node: str) -> "AbstractContextManager[NodeSession | None]":
     """Most launches have no equipment, and should not pay for importing what handles it."""
     if not launch.equipment:
         return nullcontext()
     from hetopt_launch.node.grant import Grant
-    from hetopt_launch.node.session import Attendant
+    from hetopt_launch.node.session import NodeSession
 
-    return Attendant(launch.equipment, launch.assignment, range(launch.assignment.rank_count), Grant(node))
+    return NodeSession(launch.equipment, launch.assignment, range(launch.assignment.rank_count), Grant(node))

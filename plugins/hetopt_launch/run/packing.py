@@ -12,7 +12,7 @@ import zlib
 from hetopt.errors import HetoptError, LimitExceeded
 from hetopt_launch.assignment import Assignment
 from hetopt_launch.reporting import Destination
-from hetopt_launch.run.launch import Launch
+from hetopt_launch.run.launch import PreparedLaunch
 from hetopt_launch.run.rendezvous import Rendezvous
 
 PIECE_BYTES = 60_000
@@ -23,10 +23,10 @@ _FORMAT = "v1"
 PLUGIN_VARIABLE = "SLURM_HETOPT_PARCEL"
 
 
-def pack(launch: Launch, prefix: str) -> tuple[list[str], dict[str, str]]:
+def pack(launch: PreparedLaunch, prefix: str) -> tuple[list[str], dict[str, str]]:
     """Return the arguments for `hetopt-rank`, and the variables that must go with them."""
     content = vars(launch) | {
-        "assignment": launch.assignment.document,
+        "assignment": launch.assignment.to_json(),
         "destination": launch.destination and vars(launch.destination),
         "rendezvous": launch.rendezvous and vars(launch.rendezvous),
         "equipment": launch.equipment.to_json() if launch.equipment else None,
@@ -42,7 +42,7 @@ def pack(launch: Launch, prefix: str) -> tuple[list[str], dict[str, str]]:
     return [_FORMAT, ",".join([first, *variables])], variables
 
 
-def unpack(words: list[str]) -> Launch:
+def unpack(words: list[str]) -> PreparedLaunch:
     """The variables are taken out of the environment, so that the program does not inherit them."""
     if len(words) != 2 or words[0] != _FORMAT:
         raise HetoptError("hetopt-rank is started by hetopt run --launcher; install the same release on every host")
@@ -52,11 +52,11 @@ def unpack(words: list[str]) -> Launch:
         content = json.loads(zlib.decompress(base64.b64decode(text)))
     except (KeyError, ValueError, zlib.error):
         raise HetoptError("the plan did not arrive whole; let the launcher pass on its environment") from None
-    content["assignment"] = Assignment(content["assignment"])
-    content["destination"] = content["destination"] and Destination(**content["destination"])
+    content["assignment"] = Assignment.from_json(content["assignment"])
+    content["destination"] = content["destination"] and Destination.from_json(content["destination"])
     content["rendezvous"] = content["rendezvous"] and Rendezvous(**content["rendezvous"])
     if content["equipment"]:
         from hetopt_launch.node.equipment import Equipment
 
         content["equipment"] = Equipment.from_json(content["equipment"])
-    return Launch(**content)
+    return PreparedLaunch(**content)

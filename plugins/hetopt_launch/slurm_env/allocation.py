@@ -46,3 +46,8 @@ def _component(het_group: int | None) -> Component:
     if tasks.isdecimal():
         return Component(het_group, host_list, int(tasks))
     return Component(het_group, host_list, len(expand(host_list)) if host_list else 0)
+
+
+def allocated_nodes(het_groups: Collection[int] = ()) -> str | None:
+    """The host list of the Slurm allocation that this process is in, or of some of its components."""
+    return ",".join(component.host_list for component in components(het_groups)) or None

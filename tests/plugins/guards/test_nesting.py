@@ -6,7 +6,7 @@ import pytest
 
 from hetopt import BadInput
 from hetopt_launch.guards.program import check_program, check_script
-from hetopt_launch.launcher_flags import Flags
+from hetopt_launch.launcher_flags import LauncherFlags
 from tests.support.commands import PAPER_EXAMPLE, hetopt, stand_in
 from tests.support.daemon import wait_for
 from tests.support.launches import SHOW, our_lines, refusal, shown
@@ -34,7 +34,7 @@ def shares(done):
     ],
 )  # fmt: skip
 def test_a_launcher_s_line_that_starts_other_programs(line, cause):
-    assert Flags(line.replace("FILE", __file__).split()).other_programs == cause
+    assert LauncherFlags(line.replace("FILE", __file__).split()).other_programs == cause
 
 
 @pytest.mark.parametrize("launcher", ["mpirun -n 1 ./a : -n 3", "srun --multi-prog", "torchrun --nnodes 2"])

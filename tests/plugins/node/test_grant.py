@@ -3,8 +3,8 @@
 import pytest
 
 from hetopt import BadInput
-from hetopt.host.gpus import granted_gpus
-from hetopt_launch.node.grant import cores_in_slurms_order, count_of_gpus
+from hetopt.host.gpus import count_of_gpus, granted_gpus
+from hetopt_launch.node.grant import cores_in_slurms_order
 from hetoptd.inventory.detecting import from_sinfo
 
 

@@ -5,8 +5,9 @@ import math
 import pytest
 from pytest import approx
 
+from hetopt.accounting.promises import promise_of
 from hetopt.errors import BadInput
-from hetopt.runs import PROMISE, Run, promise_of
+from hetopt.runs import PROMISE, Run
 from tests.support.commands import hetopt
 from tests.support.runs import result, run_of
 

@@ -12,10 +12,11 @@ import pytest
 from benchmarks.few_points import FAMILIES, few_points
 from hetopt import BadInput, Cancelled, Goal, Infeasible, LimitExceeded, Request
 from hetoptd import solver
+from hetoptd.planning.even import even_split
 from hetoptd.profiles import Profile, read_profiles, resample
 from hetoptd.solver import Limits, platform
 from hetoptd.solver.methods import interpolated
-from hetoptd.study.splits import even_split, proportional_split
+from hetoptd.study.splits import proportional_split
 from tests.support.needs import measured_data
 
 GOALS = (

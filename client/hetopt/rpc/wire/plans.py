@@ -10,15 +10,11 @@ from hetopt.goal import Goal
 from hetopt.learn import Learn, SettingsLike, SharesLike
 from hetopt.options import OPTIONS, Defaults, Options, PowersLike
 from hetopt.records import Node
-from hetopt.request import ALGORITHMS, parse_processors, size_of, whole_number
-from hetopt.request import ProcessorsLike as ProcessorsLike
-from hetopt.results import Answer, Front, Plan, Point
+from hetopt.request import ALGORITHMS, ProcessorsLike, parse_processors, size_of, whole_number
+from hetopt.results import Answer, Front, Plan, Point, implied_static_power_w
 from hetopt.rpc.wire.call import Call
-from hetopt.rpc.wire.nodes import decode_node
-from hetopt.rpc.wire.nodes import decode_processors as decode_processors
-from hetopt.rpc.wire.nodes import encode_processors as encode_processors
+from hetopt.rpc.wire.nodes import decode_node, encode_processors
 from hetopt.rpc.wire.options import decode_defaults, encode_defaults, fill_goal, fill_learn, fill_options
-from hetopt.rpc.wire.options import decode_goal as decode_goal
 from hetopt.units import MAX_SIZE
 from hetopt.v1 import plans_pb2 as pb
 
@@ -28,7 +24,7 @@ NodesLike: TypeAlias = str | Iterable[str]
 _ALGORITHMS = {"auto": pb.Problem.ALGORITHM_UNSPECIFIED, "hepopta": pb.Problem.HEPOPTA}
 _ALGORITHM_NAMES = {number: name for name, number in _ALGORITHMS.items()}
 _NEW_OPTIONS = {name: each.keyword for name, each in OPTIONS.items() if name not in ("static-power", "step", "exact")}
-_PLAN_FIGURES = ("bound", "chance", "budget_time_s", "budget_energy_j", "longest_time_s")
+_PLAN_FIGURES = ("bound", "chance", "budget_time_s", "budget_energy_j", "static_power_w", "longest_time_s")
 _PLAN_FIELDS = (*_PLAN_FIGURES, "learning")
 
 
@@ -211,10 +207,9 @@ def encode_plan(result: Plan, revision: int) -> bytes:
     response = pb.PlanResponse()
     _fill_answer(response.answer, result, revision)
     _fill_point(response.point, result)
-    if result.bound is not None or result.longest_time_s is not None:
-        for name in _PLAN_FIGURES:
-            if (value := getattr(result, name)) is not None:
-                setattr(response, name, value)
+    for name in _PLAN_FIGURES:
+        if (value := getattr(result, name)) is not None:
+            setattr(response, name, value)
     if result.learning:
         response.learning = result.learning
     return response.SerializeToString()
@@ -274,7 +269,10 @@ def _fill_point(message: pb.Point, point: Point) -> None:
 def decode_plan(data: bytes) -> Plan:
     response = pb.PlanResponse.FromString(data)
     figures = {field.name: value for field, value in response.ListFields() if field.name in _PLAN_FIELDS}
-    return Plan(**figures, **_answer_fields(response.answer), **_point_fields(response.point))
+    point = _point_fields(response.point)
+    if "static_power_w" not in figures:
+        figures["static_power_w"] = implied_static_power_w(point)
+    return Plan(**figures, **_answer_fields(response.answer), **point)
 
 
 def decode_front(data: bytes) -> Front:

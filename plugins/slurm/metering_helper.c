@@ -1,4 +1,4 @@
-#include "companion.h"
+#include "metering_helper.h"
 
 #include <stdint.h>
 #include <stdio.h>
@@ -14,7 +14,7 @@
 
 static int channel = NO_DESCRIPTOR;
 
-int companion_open(void)
+int metering_helper_open(void)
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
@@ -23,7 +23,7 @@ int companion_open(void)
     return ends[1];
 }
 
-bool companion_tell(const struct words *words)
+bool metering_helper_tell(const struct words *words)
 {
     /* In one piece, since each small write takes up far more of the socket's buffer than its length. */
     char *text = NULL;
@@ -39,7 +39,7 @@ bool companion_tell(const struct words *words)
     return told && shutdown(channel, SHUT_WR) == 0;
 }
 
-void companion_relay(void)
+void metering_helper_relay(void)
 {
     struct reply reply;
     collect(channel, monotonic_s() + PATIENCE_S, &reply);

@@ -1,14 +1,25 @@
 """A run's dynamic energy, from the meters that see whole nodes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
-from hetopt.runs import NodeResult, RankResult, Run
+from hetopt.runs import NodeResult, RankResult
+
+
+class RunResults(Protocol):
+    """A `Run`, or what a launch has gathered of one."""
+
+    @property
+    def ranks(self) -> Sequence[RankResult]: ...
+
+    @property
+    def nodes(self) -> Sequence[NodeResult]: ...
 
 
 @dataclass(frozen=True)
-class Window:
+class NodeReading:
     """One reading that covers `ranks` and nothing else."""
 
     ranks: tuple[RankResult, ...]
@@ -25,23 +36,23 @@ def why_unusable(node: NodeResult) -> str | None:
     return None
 
 
-def covers_all_ranks(run: Run) -> bool:
+def covers_all_ranks(run: RunResults) -> bool:
     """Whether a reading of all the run's nodes together could count."""
     usable = {node.name for node in run.nodes if why_unusable(node) is None}
     return len(usable) == len(run.nodes) and all(rank.node in usable for rank in run.ranks)
 
 
-def windows_of(run: Run, all_nodes_j: float | None = None) -> Iterator[Window]:
+def readings_of(run: RunResults, all_nodes_j: float | None = None) -> Iterator[NodeReading]:
     """The readings that count: one per node, or else `all_nodes_j`. A reading of 0 J is a missing one."""
     if all_nodes_j and covers_all_ranks(run):
-        yield Window(run.ranks, all_nodes_j, all_nodes_j - sum(map(static_energy_j, run.nodes)))
+        yield NodeReading(tuple(run.ranks), all_nodes_j, all_nodes_j - sum(map(static_energy_j, run.nodes)))
         return
     ranks = defaultdict(list)
     for rank in run.ranks:
         ranks[rank.node].append(rank)
     for node in run.nodes:
         if node.energy_j and why_unusable(node) is None:
-            yield Window(tuple(ranks[node.name]), node.energy_j, node.energy_j - static_energy_j(node))
+            yield NodeReading(tuple(ranks[node.name]), node.energy_j, node.energy_j - static_energy_j(node))
 
 
 def static_energy_j(node: NodeResult) -> float:

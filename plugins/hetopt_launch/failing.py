@@ -1,24 +1,13 @@
-"""One-line errors and warnings from the commands that run on the nodes."""
+"""How the commands on the nodes fail: with one line for the whole job, and the error's exit status."""
 
-import sys
 import time
 from collections.abc import Callable
 from typing import NoReturn
 
 from hetopt.errors import BadInput, HetoptError
-from hetopt.printable import printable
+from hetopt.messages import say
 
 _SILENT_WAIT_S = 2
-
-
-def say(message: str) -> None:
-    # One write, so that the lines of several ranks cannot mix.
-    sys.stderr.write(f"hetopt: {printable(message)}\n")
-    sys.stderr.flush()
-
-
-def warn(message: str) -> None:
-    say(f"warning: {message}")
 
 
 class AlreadySaid(HetoptError):
@@ -35,8 +24,8 @@ class NodeFault(HetoptError):
     exit_status = BadInput.exit_status
 
 
-def leave_the_word_to_rank_0(error: HetoptError) -> NoReturn:
-    """Fail in silence, and late: a launcher ends all ranks when one fails, and rank 0 needs time to say why."""
+def fail_silently(error: HetoptError) -> NoReturn:
+    """For an error that rank 0 reports. A launcher ends all ranks when one fails, so this gives rank 0 time first."""
     time.sleep(_SILENT_WAIT_S)
     raise AlreadySaid(error.exit_status) from None
 

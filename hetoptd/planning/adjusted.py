@@ -18,7 +18,7 @@ import numpy as np
 from hetopt.errors import BadInput
 from hetopt.request import names_of
 from hetopt.results import Answer, Point
-from hetoptd.planning.nodes import Usage, solver_input
+from hetoptd.planning.nodes import NodeUsage, solver_input
 from hetoptd.planning.problem import Problem, platform_for
 from hetoptd.prediction.devices import Variant
 from hetoptd.prediction.outlook import Load
@@ -30,7 +30,7 @@ from hetoptd.solver.answers import cost_fields, take_off
 from hetoptd.solver.limits import DEADLINE, refusal
 
 
-class Lineup:
+class AdjustedProblem:
     """The solver's ranks are the problem's, sorted by variant. If it chooses nodes, they stay in their order."""
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
@@ -63,11 +63,11 @@ class Lineup:
             # A device's factor is on both time and energy, and so changes no power.
             means = {name: without_margins[variant.processor] for name, variant in self._variants.items()}
             self.rules = replace(self.rules, means=means)
-        self.usage = Usage(problem)
+        self.usage = NodeUsage(problem)
         self._rows = {name: self.original.profiles[name].by_setting() for name, _ in unscaled}
 
     def digest(self) -> bytes:
-        """Equal for lineups of one revision that a single table serves."""
+        """Equal for adjusted problems of one revision that a single table serves."""
         digest = hashlib.blake2b(digest_size=16)
         for _, profile in sorted(self.platform.profiles.items()):
             digest.update(profile.times_s.tobytes() + profile.energies_j.tobytes())
@@ -106,10 +106,6 @@ class Lineup:
             "processors": tuple(self._names),
             "confidence": self.problem.options.confidence,
         }
-
-    def static_power_w(self, point: Point) -> float:
-        """Of a solver's point. It depends on the shares only if nodes are chosen, and then they are in rank order."""
-        return self.usage.static_power_w(point.shares)
 
     def _order(self) -> Sequence[int]:
         """Each rank's place among the solver's."""

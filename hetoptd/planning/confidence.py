@@ -1,6 +1,6 @@
 """A plan whose budgets hold with a given confidence.
 
-The margins of `lineup.py` are right for independent, normal noise when every rank runs up to the limit. So each plan
+The margins of `adjusted.py` are right for independent, normal noise when every rank runs up to the limit. So each plan
 that the solver gives is judged by its outlook, and the solver's limits are moved until the chance is high enough, or no
 longer needlessly high. The profiles stay the same throughout, so one table serves every attempt.
 """
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from hetopt.accounting.budgets import Budgets
 from hetopt.cautions import chance_text
 from hetopt.errors import Infeasible, LimitExceeded
 from hetopt.goal import Goal, percentage_text
@@ -23,11 +24,14 @@ _WORTH_WIDENING = 1.005
 
 
 @dataclass(frozen=True)
-class Attempt:
+class CandidatePlan:
     """The solver's own plan, with margins in its times, and the cautious outlook of it."""
 
     plan: Plan
     outlook: Outlook
+
+    def chance(self, budgets: Budgets) -> float:
+        return self.outlook.chance(budgets.time_s, budgets.energy_j)
 
     def quantile(self, objective: str, level: float) -> float:
         time_s = self.outlook.time.quantile(level)
@@ -35,40 +39,14 @@ class Attempt:
         return {"time": time_s, "energy": energy_j, "edp": time_s * energy_j}[objective]
 
 
-@dataclass(frozen=True)
-class Budgets:
-    time_s: float | None
-    energy_j: float | None
-
-    @classmethod
-    def of(cls, goal: Goal, least: Callable[[str], float]) -> "Budgets":
-        """`least` gives the time or the energy that a relative budget is relative to."""
-
-        def tightest(objective: str, absolute: float | None, relative: float | None) -> float | None:
-            if relative is None:
-                return absolute
-            return min(least(objective) * (1 + relative), math.inf if absolute is None else absolute)
-
-        return cls(
-            tightest("time", goal.max_time_s, goal.max_slowdown),
-            tightest("energy", goal.max_energy_j, goal.max_extra_energy),
-        )
-
-    def goal(self, objective: str) -> Goal:
-        return Goal(minimize=objective, max_time_s=self.time_s, max_energy_j=self.energy_j)
-
-    def chance(self, attempt: Attempt) -> float:
-        return attempt.outlook.chance(self.time_s, self.energy_j)
-
-
-class Promiser:
+class ConfidencePlanner:
     """`solve` answers a goal on the profiles with margins."""
 
-    def __init__(self, solve: Callable[[Goal], Attempt], confidence: float) -> None:
+    def __init__(self, solve: Callable[[Goal], CandidatePlan], confidence: float) -> None:
         self._solve, self._confidence = solve, confidence
-        self._ends: dict[str, Attempt] = {}
+        self._ends: dict[str, CandidatePlan] = {}
 
-    def plan(self, goal: Goal) -> tuple[Attempt, Budgets]:
+    def plan(self, goal: Goal) -> tuple[CandidatePlan, Budgets]:
         """A relative budget is over the least time or energy that can be promised."""
         has_time = goal.max_time_s is not None or goal.max_slowdown is not None
         has_energy = goal.max_energy_j is not None or goal.max_extra_energy is not None
@@ -79,27 +57,27 @@ class Promiser:
         if kept := self._within(budgets, goal.objective, level):
             return kept, budgets
         # The ends are the likeliest to keep one budget, and the cheapest plan in time to keep both.
-        safest = [self._end("time")] * has_time
+        safest = [self._end("time")] if has_time else []
         if has_energy:
             in_time = self._within(Budgets(budgets.time_s, None), "energy", level) if has_time else None
             safest += [*filter(None, [in_time]), self._end("energy")]
-        if enough := [each for each in safest if budgets.chance(each) >= self._confidence * (1 - 1e-9)]:
+        if enough := [each for each in safest if each.chance(budgets) >= self._confidence * (1 - 1e-9)]:
             return min(enough, key=lambda each: each.quantile(goal.objective, level)), budgets
         raise self._refusal(budgets, safest)
 
-    def _end(self, objective: str) -> Attempt:
+    def _end(self, objective: str) -> CandidatePlan:
         if objective not in self._ends:
             self._ends[objective] = self._solve(Goal(minimize=objective))
         return self._ends[objective]
 
-    def _within(self, budgets: Budgets, objective: str, level: float) -> Attempt | None:
+    def _within(self, budgets: Budgets, objective: str, level: float) -> CandidatePlan | None:
         """`level` is the chance that each budget needs. Widening aims a little higher, so that it seldom overshoots."""
         safer = level + (1 - level) / 4
         try:
             attempt = self._solve(budgets.goal(objective))
         except Infeasible:
             attempt = self._end("time" if budgets.time_s is not None else "energy")
-        kept = attempt if budgets.chance(attempt) >= self._confidence else None
+        kept = attempt if attempt.chance(budgets) >= self._confidence else None
         for count in range(_ATTEMPTS):
             if kept:
                 limits = _limits_for(budgets, attempt, safer, 1.0)
@@ -115,20 +93,20 @@ class Promiser:
                 if kept:
                     break
                 raise
-            if budgets.chance(attempt) >= self._confidence:
+            if attempt.chance(budgets) >= self._confidence:
                 return attempt
         return kept
 
-    def _refusal(self, budgets: Budgets, safest: list[Attempt]) -> Infeasible:
+    def _refusal(self, budgets: Budgets, safest: list[CandidatePlan]) -> Infeasible:
         confidence, asked = self._confidence, []
         if budgets.time_s is not None:
             asked.append(f"finishes in {budgets.time_s:g} s")
         if budgets.energy_j is not None:
             asked.append(f"uses at most {budgets.energy_j:g} J")
-        best_chance = max(map(budgets.chance, safest))
+        best_chance = max(each.chance(budgets) for each in safest)
         if len(asked) == 2:
             with suppress(Infeasible):
-                best_chance = max(best_chance, budgets.chance(self._solve(budgets.goal("edp"))))
+                best_chance = max(best_chance, self._solve(budgets.goal("edp")).chance(budgets))
         start = f"nothing {' and '.join(asked)} in {percentage_text(confidence)} of runs; the best chance is"
         start += f" {chance_text(best_chance)}"
 
@@ -141,11 +119,11 @@ class Promiser:
             remedy = f"an energy budget of {at_least(min(energies_j))} J would hold"
             return Infeasible(f"{start}, and {remedy}", best_energy_j=min(energies_j), best_chance=best_chance)
         time_s = self._end("time").quantile("time", confidence)
-        remedy = f"a time budget of {at_least(time_s)} s would hold" + " by itself" * (len(asked) == 2)
+        remedy = f"a time budget of {at_least(time_s)} s would hold" + (" by itself" if len(asked) == 2 else "")
         return Infeasible(f"{start}, and {remedy}", best_time_s=time_s, best_chance=best_chance)
 
 
-def _limits_for(budgets: Budgets, attempt: Attempt, level: float, shrink: float) -> Budgets:
+def _limits_for(budgets: Budgets, attempt: CandidatePlan, level: float, shrink: float) -> Budgets:
     """The solver's limits under which a plan like this one has its quantiles on the budgets."""
 
     def limit(budget: float | None, objective: str, solved: float | None) -> float | None:
