@@ -31,7 +31,8 @@ def run(tmp_path):
 
 
 def test_the_manual_s_program_trains_and_keeps_a_checkpoint(run, tmp_path):
-    blocks = re.findall(r"^```python\n(.*?)^```$", (ROOT / "docs/pytorch.md").read_text(), re.MULTILINE | re.DOTALL)
+    page = (ROOT / "docs/in-a-program/pytorch.md").read_text()
+    blocks = re.findall(r"^```python\n(.*?)^```$", page, re.MULTILINE | re.DOTALL)
     report = "import os\nos.write(1, b'%d %d\\n' % (sampler.epoch, sum(sampler.shares)))\n"
     (tmp_path / "train.py").write_text("".join([*blocks[:-1], report, blocks[-1]]))
     assert run(BIN / "torchrun", "--nproc-per-node", 2, "train.py").splitlines() == ["2 104"] * 2

@@ -29,7 +29,8 @@ from tests.support.commands import BIN
 from tests.support.daemon import Daemon
 from tests.support.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
 EXAMPLE = re.compile(
     r"^```sh\n(?P<commands>.*?)^```$(?:\s*(?:<!-- (?P<mark>[^\n]*) -->\s*)?^```text\n(?P<shown>.*?)^```$)?",
     flags=re.MULTILINE | re.DOTALL,
@@ -50,6 +51,10 @@ class Example(NamedTuple):
             return sorted(shown) == sorted(lines)
         pattern = "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in shown)
         return re.fullmatch(pattern, "".join(f"{line}\n" for line in lines)) is not None
+
+
+def page_id(page):
+    return str(page.relative_to(ROOT))
 
 
 def examples(text):
@@ -73,7 +78,7 @@ HETOPT = main.build_parser(list(main.COMMANDS))
 PARSERS = [*parsers(HETOPT), daemon.build_parser()]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page.read_text())], ids=page_id)
 def test_a_pages_commands_run_print_what_it_shows_and_leave_nothing(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     before, blocks = contents(tmp_path), examples(page.read_text())
@@ -109,14 +114,24 @@ def test_shown_output_is_compared_unless_marked(between, shown, agrees):
     assert block.agrees_with("a\nb\n") == agrees
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_a_pages_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in LINK.findall(page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), flags=re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_page_is_reached_by_links_from_the_readme():
+    reached, waiting = set(), [ROOT / "README.md"]
+    while waiting:
+        page = waiting.pop()
+        if page in PAGES and page not in reached:
+            reached.add(page)
+            waiting += [(page.parent / path).resolve() for path, _ in LINK.findall(page.read_text())]
+    assert not [page_id(page) for page in PAGES if page not in reached]
 
 
 @pytest.mark.parametrize("parser", PARSERS, ids=lambda parser: parser.prog)
@@ -129,7 +144,7 @@ def test_each_help_ends_with_an_example_that_parses(parser):
 
 
 def test_the_reference_names_every_command_and_option():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference = (ROOT / "docs" / "reference" / "commands.md").read_text()
     options = {option for parser in PARSERS for action in parser._actions for option in action.option_strings}
     names = options - {"-h", "--help"} | {parser.prog for parser in PARSERS}
     assert not {name for name in names if not re.search(rf"{name}(?![\w-])", reference)}

@@ -80,4 +80,4 @@ def test_a_bad_study_gets_one_line(words, status, cause, tmp_path):
 @pytest.mark.parametrize(("name", "sizes"), [("gemm", "256:32768:256"), ("training", "64:8192:64")])
 def test_the_manuals_figures_for_real_measurements_are_current(name, sizes):
     done = hetopt("study", "--profiles", measured_data(name) / "profiles.csv", "--sizes", sizes)
-    assert f"--sizes {sizes}\n{done.stdout}```" in (ROOT / "docs" / "study.md").read_text()
+    assert f"--sizes {sizes}\n{done.stdout}```" in (ROOT / "docs" / "plan" / "study.md").read_text()
