@@ -79,7 +79,7 @@ listeners:
 #   pins_per_caller: 10000
 #   pin_mib_per_caller: 64
 
-## Learning from reported runs: see docs/learning.md.
+## Learning from reported runs: see docs/reference/files.md.
 # learning:
 #   tolerance: 1% ## how far a prediction must move to be worth a revision
 #   stale_after_runs: 50

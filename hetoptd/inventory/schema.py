@@ -1,4 +1,4 @@
-"""A group of like nodes, as people write it. docs/devices.md describes the keys."""
+"""A group of like nodes, as people write it. docs/launch/as-measured.md describes the keys."""
 
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self

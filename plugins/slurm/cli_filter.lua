@@ -1,5 +1,5 @@
 -- Chooses the nodes of an sbatch that has --hetopt-app and --hetopt-size, and asks for no nodes or tasks itself.
--- Copy this file beside slurm.conf, and set CliFilterPlugins=lua there. docs/nodes.md has the rest.
+-- Copy this file beside slurm.conf, and set CliFilterPlugins=lua there. docs/operate/slurm.md has the rest.
 
 -- The site's settings: the folder of the installed commands, and how to reach the daemon, as in plugstack.conf.
 local bindir = "/usr/local/bin"

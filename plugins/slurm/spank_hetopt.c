@@ -1,4 +1,4 @@
-/* Gives each task of a job step its share of the work. See docs/slurm.md.
+/* Gives each task of a job step its share of the work. See docs/operate/slurm.md.
  *
  * On each node the helper `hetopt-slurm` runs as the job's user, once before the tasks start and once after they end.
  * It works in a private folder, the workspace, which this plugin never opens while it is root. Only power limits

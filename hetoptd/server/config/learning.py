@@ -1,4 +1,4 @@
-"""The `learning` section of the configuration file. docs/learning.md describes the keys."""
+"""The `learning` section of the configuration file. docs/reference/files.md describes the keys."""
 
 from typing import Annotated, Self
 

@@ -1,4 +1,4 @@
-"""The configuration file's schema. docs/daemon.md and deploy/hetoptd.yaml describe the keys."""
+"""The configuration file's schema. docs/reference/files.md and deploy/hetoptd.yaml describe the keys."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self

@@ -1,6 +1,6 @@
 """The whole loop through a real daemon, on a SIMULATED platform with known true profiles and 3% noise.
 
-Run with -s to see the figures that docs/learning.md quotes.
+Run with -s to see the figures that docs/benchmarks.md quotes.
 """
 
 import statistics
