@@ -27,6 +27,7 @@ def save(tmp_path):
 @pytest.fixture
 def assert_refused():
     """Check that the message is one line with the file, the line, the cause and a remedy."""
+    from hetoptd.profiles import read_profiles  # Not above, since numpy must see the variable there.
 
     def check(path, line, cause, read=read_profiles, **options):
         with pytest.raises(BadInput) as caught:
