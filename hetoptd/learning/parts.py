@@ -1,5 +1,6 @@
 """Joining the reports of one run, which may come in any order and more than once."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -29,8 +30,9 @@ def new_in(
     if part.revision not in (None, known.revision):
         raise contradiction(f"revision {known.revision}")
     for name in PROMISE:
-        promised = getattr(known, name)
-        if promised is not None and getattr(part, name) not in (None, promised):
+        promised, again = getattr(known, name), getattr(part, name)
+        # Hooks before 0.2 work the static power out from the plan's energies, so theirs is off in the last digits.
+        if promised is not None and again is not None and not math.isclose(promised, again, abs_tol=1e-9):
             raise contradiction(f"a {name} of {promised:g}")
     if not new and any(node.name not in nodes for node in part.nodes):
         raise contradiction("other nodes")
