@@ -13,11 +13,11 @@ from hetopt.learn import Learn, SettingsLike, SharesLike
 from hetopt.options import EVERY_OTHER, Options, PowersLike
 from hetopt.request import ProcessorsLike, names_of, parse_processors, real_number, size_of, whole_number
 from hetopt.results import Plan
-from hetoptd.balance.applying import Applier, ControlsLike
-from hetoptd.balance.calm import STEPS_AT_ONCE, Calm
+from hetoptd.balance.current_split import Settled
 from hetoptd.balance.moving import MoveCost
 from hetoptd.balance.observed import checked_figures, checked_shares, per_rank
-from hetoptd.balance.settled import Settled
+from hetoptd.balance.rank_controls import Applier, ControlsLike
+from hetoptd.balance.steady_steps import STEPS_AT_ONCE, Calm
 from hetoptd.planning.problem import Problem
 from hetoptd.planning.sources import ProfilesLike, profiles_from
 from hetoptd.prediction.drawing import to_keep

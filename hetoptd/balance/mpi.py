@@ -26,8 +26,8 @@ from hetopt.errors import BadInput, HetoptError
 from hetopt.goal import Goal
 from hetopt.mpi import Split, from_root
 from hetopt.results import Plan
-from hetoptd.balance.applying import Applier
 from hetoptd.balance.balancer import Balancer
+from hetoptd.balance.rank_controls import Applier
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

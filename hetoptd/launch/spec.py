@@ -15,7 +15,7 @@ def recipes_of(request: LaunchRequest) -> Recipes:
         if not request.program:
             raise BadInput("there is no program to run; give one after --, or a spec's with --spec JOB.yaml")
         return Recipes()
-    from hetoptd.measure.launching import read_recipes
+    from hetoptd.measure.recipes import read_recipes
 
     source = request.source
     return read_recipes(request.spec, Path(f"{source.file.path}.journal") if isinstance(source, FileSource) else None)

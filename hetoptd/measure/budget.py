@@ -7,10 +7,10 @@ from statistics import median
 
 import numpy as np
 
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.choosing import Terms, Visit, next_visit, seconds_for_the_rest
 from hetoptd.measure.gains import places
-from hetoptd.measure.survey import Survey, survey_of
+from hetoptd.measure.grid import Survey, survey_of
+from hetoptd.measure.worklist import Agenda
 
 _VISITS_REMEMBERED = 9
 

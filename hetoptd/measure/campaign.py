@@ -11,14 +11,14 @@ from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
 from hetopt.errors import BadInput
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.budget import spend
 from hetoptd.measure.choosing import Visit
 from hetoptd.measure.conditions import Series
+from hetoptd.measure.meters import Station, check_stations_apart, open_stations
 from hetoptd.measure.spec import Point
-from hetoptd.measure.stations import Station, check_stations_apart, open_stations
 from hetoptd.measure.trials import Trials
 from hetoptd.measure.worker import Outcome, OutOfTime, Worker, answering
+from hetoptd.measure.worklist import Agenda
 
 # One failure may be bad luck, or the signal that also ends the campaign.
 FAILURES_FOR_A_HOLE = 2

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hetoptd.measure.gains import gains
+from hetoptd.measure.grid import Survey
 from hetoptd.measure.spec import Point
-from hetoptd.measure.survey import Survey
 from hetoptd.profiles.model import Floats, Ints
 
 _RUNG_FACTOR = 8

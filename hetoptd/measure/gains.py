@@ -7,7 +7,7 @@ that small workloads are served too. A setting counts for less where others are 
 
 import numpy as np
 
-from hetoptd.measure.survey import Survey
+from hetoptd.measure.grid import Survey
 from hetoptd.profiles.model import Floats, Ints
 
 # This part of the weight goes evenly to each doubling of the share, down to about this fraction of the largest.

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hetopt.meters import Energy, MeterError
+from hetoptd.measure.meters import Station
 from hetoptd.measure.spec import Point
-from hetoptd.measure.stations import Station
 from hetoptd.measure.worker import Outcome, Worker, answering
 
 # Short kernels are repeated until they have run for this many of the meter's periods.

@@ -29,7 +29,7 @@ from hetoptd.server.services.standard import Health, add_standard_services
 from hetoptd.server.settings import Arguments, Settings, load_settings
 from hetoptd.server.signals import signals
 from hetoptd.server.state.core import Core
-from hetoptd.server.state.readings import readings
+from hetoptd.server.state.gauges import readings
 from hetoptd.server.systemd import notify
 from hetoptd.store import FILE_NAME, Store
 

@@ -9,14 +9,14 @@ import numpy as np
 
 import hetoptd
 from hetopt import Infeasible
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.budget import spend
 from hetoptd.measure.campaign import Campaign
-from hetoptd.measure.findings import findings_of
 from hetoptd.measure.journal import Journal
+from hetoptd.measure.results import findings_of
 from hetoptd.measure.spec import Spec
 from hetoptd.measure.trials import Metered
 from hetoptd.measure.worker import Outcome, OutOfTime
+from hetoptd.measure.worklist import Agenda
 
 
 def true_values(truth, processor, share, setting):

@@ -21,8 +21,8 @@ from hetoptd.files.saving import save_whole
 
 if TYPE_CHECKING:
     from hetoptd.cli.output.measure_progress import ProgressDisplay
-    from hetoptd.measure.agenda import Agenda
     from hetoptd.measure.spec import Spec
+    from hetoptd.measure.worklist import Agenda
     from hetoptd.profiles import Profiles
 
 EXAMPLE = "hetopt measure examples/matmul.yaml -o matmul.csv --time-budget 10m"
@@ -69,11 +69,11 @@ def run(args: argparse.Namespace) -> int:
 
     from hetoptd.cli.output.measure_progress import BudgetDisplay, ProgressDisplay
     from hetoptd.cli.output.measure_summary import print_summary
-    from hetoptd.measure.agenda import Agenda
     from hetoptd.measure.campaign import Interrupted, NotRestored, measure
-    from hetoptd.measure.findings import findings_of
     from hetoptd.measure.journal import Journal
+    from hetoptd.measure.results import findings_of
     from hetoptd.measure.spec import read_spec
+    from hetoptd.measure.worklist import Agenda
 
     spec = read_spec(args.spec)
     _check_destinations(args)

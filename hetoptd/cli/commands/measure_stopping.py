@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from hetopt.errors import BadInput, Cancelled, HetoptError
 
 if TYPE_CHECKING:
-    from hetoptd.measure.agenda import Agenda
+    from hetoptd.measure.worklist import Agenda
 
 
 class Signals:
@@ -52,7 +52,7 @@ class Signals:
 
 def check_usable(agenda: Agenda, budget_s: float, activity: str, ending: HetoptError | None) -> None:
     """Raise if the campaign stopped before some processor had a point. `ending` is what else went wrong."""
-    from hetoptd.measure.findings import profile_so_far
+    from hetoptd.measure.results import profile_so_far
 
     lacking = [name for name in agenda.spec.processors if profile_so_far(agenda, name) is None]
     # One with nothing but holes is not helped by more time.

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 from hetopt.messages import warn
 from hetoptd.cli.output.tables import print_table
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.budget import Coverage, coverage_of
+from hetoptd.measure.worklist import Agenda
 
 
 def coverage_document(agenda: Agenda, budget_s: float) -> dict[str, object]:

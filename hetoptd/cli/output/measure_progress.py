@@ -11,8 +11,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from hetopt.messages import warn
 from hetopt.printable import printable
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.forecast import seconds_left
+from hetoptd.measure.worklist import Agenda
 
 REDRAW_S = 0.25
 LINES_PER_BUDGET = 10

@@ -10,10 +10,10 @@ from hetopt.messages import warn
 from hetopt.printable import printable
 from hetoptd.cli.output.measure_coverage import coverage_document, print_coverage
 from hetoptd.cli.output.tables import number, print_json, print_table
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.campaign import ENERGY_SOURCES
-from hetoptd.measure.findings import Findings
-from hetoptd.measure.stations import Station
+from hetoptd.measure.meters import Station
+from hetoptd.measure.results import Findings
+from hetoptd.measure.worklist import Agenda
 from hetoptd.profiles import Profile
 
 HOLES_SHOWN = 10

@@ -17,8 +17,8 @@ from hetopt.rpc.wire.errors import TRAILER, encode_error
 from hetoptd.server.access import Caller
 from hetoptd.server.config.schema import Right
 from hetoptd.server.logs import log
+from hetoptd.server.scheduling.queues import serving
 from hetoptd.server.scheduling.threads import leave_reception
-from hetoptd.server.scheduling.waiting import serving
 from hetoptd.server.state.core import Core
 
 _LONGEST_S = 1e9

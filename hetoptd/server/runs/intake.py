@@ -17,7 +17,7 @@ from hetoptd.server.access import Caller
 from hetoptd.server.scheduling.batches import Batches
 from hetoptd.server.state.catalog import Snapshot, Superseded
 from hetoptd.server.state.core import Core
-from hetoptd.server.state.self_taught import check_new
+from hetoptd.server.state.unmeasured import check_new
 from hetoptd.store.profiles import UPLOAD
 from hetoptd.store.runs import StoredRun
 

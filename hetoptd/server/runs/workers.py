@@ -14,10 +14,10 @@ from dataclasses import replace
 from hetopt.errors import HetoptError, Unavailable
 from hetoptd.server.logs import log
 from hetoptd.server.rpc.calls import Context
+from hetoptd.server.runs.learning import Teacher, noted
 from hetoptd.server.runs.lookup import Found, look_up
 from hetoptd.server.runs.summaries import Counters
-from hetoptd.server.runs.teaching import Teacher, noted
-from hetoptd.server.scheduling.waiting import aside
+from hetoptd.server.scheduling.queues import aside
 from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 

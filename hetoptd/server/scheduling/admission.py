@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hetopt.errors import Unavailable
-from hetoptd.server.scheduling.pacing import give_way
-from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.scheduling.priority import give_way
+from hetoptd.server.scheduling.queues import Turns
 
 # Per caller. The second lane is for all but plans, so that a caller's uploads and reports never delay its launches.
 _PLANS_AT_ONCE, _OTHERS_AT_ONCE = 4, 2

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar, cast
 
-from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.scheduling.queues import Turns
 
 T = TypeVar("T")
 R = TypeVar("R")

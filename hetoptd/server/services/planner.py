@@ -21,12 +21,12 @@ from hetoptd.prediction.predictor import History
 from hetoptd.profiles import Profiles
 from hetoptd.server.config.schema import MIB
 from hetoptd.server.rpc.calls import Context, Method, Service
-from hetoptd.server.scheduling.pacing import paced
-from hetoptd.server.scheduling.waiting import Slots
+from hetoptd.server.scheduling.priority import paced
+from hetoptd.server.scheduling.queues import Slots
 from hetoptd.server.settings import Settings
 from hetoptd.server.state.catalog import Snapshot
 from hetoptd.server.state.pins import pin_id
-from hetoptd.server.state.self_taught import check_new, next_run
+from hetoptd.server.state.unmeasured import check_new, next_run
 
 A = TypeVar("A", bound=Answer)
 

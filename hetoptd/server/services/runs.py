@@ -15,7 +15,7 @@ from hetoptd.server.runs.intake import Intake, admit_new
 from hetoptd.server.runs.savings import Savings
 from hetoptd.server.runs.summaries import Counters, readings, summarise
 from hetoptd.server.runs.workers import Workers
-from hetoptd.server.scheduling.pacing import give_way
+from hetoptd.server.scheduling.priority import give_way
 from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 

@@ -19,7 +19,7 @@ from hetoptd.profiles import Profiles
 from hetoptd.server.access import Caller
 from hetoptd.server.config.schema import Config
 from hetoptd.server.logs import log
-from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.scheduling.queues import Turns
 from hetoptd.server.state.owners import check_may, check_quotas, first_sharing
 from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store

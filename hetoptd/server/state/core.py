@@ -7,7 +7,7 @@ from importlib.metadata import version
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.scheduling.admission import Admission
-from hetoptd.server.scheduling.waiting import Slots
+from hetoptd.server.scheduling.queues import Slots
 from hetoptd.server.settings import Settings
 from hetoptd.server.state.catalog import Catalog
 from hetoptd.server.state.histories import Histories

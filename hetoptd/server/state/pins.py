@@ -12,8 +12,8 @@ from hetopt.errors import BadInput, HetoptError, Infeasible, LimitExceeded, Unav
 from hetopt.rpc.wire.errors import decode_error, encode_error
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
-from hetoptd.server.scheduling.pacing import right_of_way
-from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.scheduling.priority import right_of_way
+from hetoptd.server.scheduling.queues import Turns
 from hetoptd.server.state.lru import ENTRY_BYTES, Lru
 from hetoptd.store import Store
 from hetoptd.store.database import Busy

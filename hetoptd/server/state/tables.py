@@ -18,8 +18,8 @@ from hetoptd.planning.adjusted import AdjustedProblem
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
 from hetoptd.server.metrics.registry import Metrics
-from hetoptd.server.scheduling.pacing import paced
-from hetoptd.server.scheduling.waiting import aside
+from hetoptd.server.scheduling.priority import paced
+from hetoptd.server.scheduling.queues import aside
 from hetoptd.server.state.catalog import Catalog, Snapshot
 from hetoptd.server.state.lru import Lru
 from hetoptd.store.platforms import PlatformStore

@@ -21,6 +21,6 @@ chooser     one request: which size is planned, and why there is no plan
 ranks       an answer as callers see it
 """
 
-from hetoptd.solver.choice.fleet import NodeGroup, Rules
+from hetoptd.solver.choice.cluster import NodeGroup, Rules
 
 __all__ = ["NodeGroup", "Rules"]

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from hetoptd.solver.choice.fleet import Fleet
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.ranges import Range
 from hetoptd.solver.choice.relaxation import Relaxation, Relaxed
-from hetoptd.solver.choice.team import Quotas
+from hetoptd.solver.choice.subproblem import Quotas
 from hetoptd.solver.goals import score
 from hetoptd.solver.methods.query import Query
 from hetoptd.solver.pool import TOLERANCE

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.pieces import parts_at, value_at
-from hetoptd.solver.choice.team import IDLE_W, Aim, Quotas, Team, with_costs
+from hetoptd.solver.choice.subproblem import IDLE_W, Aim, Quotas, Team, with_costs
 from hetoptd.solver.methods.interpolated import GAP, surcharge_j
 
 # Prices tried for one set of quotas. More would raise the floor less than branching does.

@@ -10,11 +10,11 @@ import numpy as np
 
 from hetopt.errors import BadInput, Infeasible
 from hetopt.request import Request
-from hetoptd.solver.choice.fleet import Fleet, Rules
+from hetoptd.solver.choice.cluster import Fleet, Rules
 from hetoptd.solver.choice.frontier import ChosenFront
 from hetoptd.solver.choice.leaves import Allocated
 from hetoptd.solver.choice.ranks import Seating
-from hetoptd.solver.choice.team import with_costs
+from hetoptd.solver.choice.subproblem import with_costs
 from hetoptd.solver.goals import Frontier, Unreachable, at_least
 from hetoptd.solver.limits import WORK, Limits, refusal
 from hetoptd.solver.platform import Platform

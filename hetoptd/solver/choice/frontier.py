@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from hetoptd.solver.choice.boxes import Box
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.relaxation import Relaxation
 from hetoptd.solver.choice.search import Search
 from hetoptd.solver.limits import Limits

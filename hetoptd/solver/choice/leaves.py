@@ -8,9 +8,9 @@ import numpy as np
 from hetoptd.profiles.model import Ints
 from hetoptd.solver.choice.boxes import Box, Judge
 from hetoptd.solver.choice.capping import Capping, Trial
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
-from hetoptd.solver.choice.team import Aim, Team, team_of
+from hetoptd.solver.choice.subproblem import Aim, Team, team_of
 from hetoptd.solver.methods.interpolated import Split
 from hetoptd.solver.pool import TOLERANCE
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetoptd.profiles.model import Floats
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.ranges import Range
 from hetoptd.solver.choice.relaxation import Relaxed
-from hetoptd.solver.choice.team import Aim, Team, team_of, with_costs
+from hetoptd.solver.choice.subproblem import Aim, Team, team_of, with_costs
 from hetoptd.solver.methods.interpolated import surcharge_j
 
 # The kernel's floor stops a little short of the score that it is told of, so it is told of one this much higher.

@@ -11,7 +11,7 @@ from hetopt.errors import Infeasible
 from hetopt.request import Request, names_of
 from hetoptd.profiles.model import Ints
 from hetoptd.solver.answers import exact_products, loads_of_segments, take_off
-from hetoptd.solver.choice.fleet import Fleet
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.leaves import Allocated
 from hetoptd.solver.choice.pieces import ENDLESS_W
 from hetoptd.solver.platform import Platform

@@ -21,8 +21,8 @@ import numpy as np
 
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver import _kernel
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.ranges import Range
 
 # Of relaxations, times the kinds of node. Past this they are forgotten, and worked out again if they are wanted.

@@ -15,8 +15,8 @@ from dataclasses import replace
 from itertools import count
 
 from hetoptd.solver.choice.boxes import Box, Judge
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.leaves import Leaves
 from hetoptd.solver.choice.pooling import Pooling
 from hetoptd.solver.choice.ranges import is_whole

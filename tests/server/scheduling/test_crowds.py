@@ -12,8 +12,8 @@ from hetopt import AsyncClient, BadInput, Run, Unavailable
 from hetoptd.server.config.schema import Config
 from hetoptd.server.scheduling.admission import Admission
 from hetoptd.server.scheduling.batches import Batches
-from hetoptd.server.scheduling.pacing import give_way, right_of_way
-from hetoptd.server.scheduling.waiting import Slots, Turns, aside
+from hetoptd.server.scheduling.priority import give_way, right_of_way
+from hetoptd.server.scheduling.queues import Slots, Turns, aside
 from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store
 from tests.support.credentials import token

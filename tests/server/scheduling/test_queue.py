@@ -8,7 +8,7 @@ import pytest
 from hetopt import DeadlineExceeded, LimitExceeded, NotFound, Unavailable
 from hetopt.rpc.wire import plans
 from hetoptd.profiles import read_profiles
-from hetoptd.server.scheduling.waiting import Slots
+from hetoptd.server.scheduling.queues import Slots
 from hetoptd.server.services.planner import PlannerService
 from tests.support.daemon import wait_for
 from tests.support.needs import ROOT

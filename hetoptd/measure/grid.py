@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hetoptd.measure.agenda import Agenda
-from hetoptd.measure.findings import profile_so_far
 from hetoptd.measure.forecast import run_seconds
+from hetoptd.measure.results import profile_so_far
 from hetoptd.measure.spec import Point
+from hetoptd.measure.worklist import Agenda
 from hetoptd.prediction.predictor import Predictor
 from hetoptd.profiles import Profile
 from hetoptd.profiles.model import Floats, Ints

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from hetopt.goal import OBJECTIVES
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver import _kernel
+from hetoptd.solver.choice.cluster import Fleet
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.fleet import Fleet
 from hetoptd.solver.choice.pieces import Pieces
 from hetoptd.solver.limits import STOPS, WORK
 from hetoptd.solver.methods.interpolated import GAP, LOAD, work_for

@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from hetoptd.server.scheduling.waiting import Turns
+from hetoptd.server.scheduling.queues import Turns
 
 _RIGHT_OF_WAY_S = 0.1
 # Work runs at least this long between two pauses, so that a stream of launches slows it but cannot stop it.

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from hetopt.errors import BadInput
-from hetoptd.measure.agenda import Agenda
 from hetoptd.measure.spec import Point
+from hetoptd.measure.worklist import Agenda
 from hetoptd.profiles import Profile
 
 
