@@ -85,14 +85,14 @@ def pursue(
 
 # The processors' starts, counts and segments; the lines below their powers, or none; the nodes' starts, members,
 # copies, static powers and families; the size, the idlers, and the cap on power.
-_Fleet: TypeAlias = tuple[Ints, Ints, NDArray[np.void], Floats, Ints, Ints, Ints, Floats, Ints, int, int, float]
+_Cluster: TypeAlias = tuple[Ints, Ints, NDArray[np.void], Floats, Ints, Ints, Ints, Floats, Ints, int, int, float]
 # The least and the most nodes of each kind; a row of both for each family; and both for all nodes together.
 _Range: TypeAlias = tuple[Ints, Ints, Ints, int, int]
 # A time limit, and the prices of work and of power there.
 _Prices: TypeAlias = tuple[float, float, float]
 
 def price_nodes(
-    fleet: _Fleet,
+    cluster: _Cluster,
     allowed: _Range,
     max_time: float,
     nodes: Floats,
@@ -103,7 +103,7 @@ def price_nodes(
     """Fill in the relaxation's `nodes`. Return the status, and the other fields of `choice.relaxation.Relaxed`."""
 
 def bound_nodes(
-    fleet: _Fleet,
+    cluster: _Cluster,
     allowed: _Range,
     first: _Prices,
     last: _Prices,

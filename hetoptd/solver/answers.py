@@ -6,7 +6,7 @@ from operator import mul
 from typing import Any, TypeAlias, TypeVar
 
 from hetopt.request import Request
-from hetoptd.solver.methods.interpolated import Split
+from hetoptd.solver.methods.interpolated import SegmentSplit
 from hetoptd.solver.platform import Platform
 from hetoptd.solver.pool import Distribution, Pool
 from hetoptd.solver.segments import Segments
@@ -39,7 +39,7 @@ def point_fields(
     if isinstance(pool, Pool):
         waiting = _loads_of_points(pool, distribution)
     else:
-        assert isinstance(distribution, Split)
+        assert isinstance(distribution, SegmentSplit)
         waiting = loads_of_segments(pool, distribution)
 
     counts, run_shares, run_settings, times_s, energies_j, interpolated = zip(*_runs(platform, waiting), strict=True)
@@ -156,7 +156,7 @@ def _loads_of_points(pool: Pool, distribution: Distribution) -> _Loads:
     return loads
 
 
-def loads_of_segments(segments: Segments, split: Split) -> _Loads:
+def loads_of_segments(segments: Segments, split: SegmentSplit) -> _Loads:
     """The names of one kind share one list, and so take from it in turn."""
     picked = split.loads[split.loads["share"].argsort(kind="stable")]
     kinds = segments.starts.searchsorted(picked["segment"], side="right") - 1

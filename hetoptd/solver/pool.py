@@ -32,7 +32,7 @@ class Pool:
     energies_j: Floats
     unit: int
     count: int
-    """Of processors."""
+    """The number of processors, of all kinds together."""
     capacity: int
     largest_share: int
     least_j_per_unit: float

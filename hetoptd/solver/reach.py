@@ -65,7 +65,7 @@ def node_neighbours(
     size: int,
     limits: Limits,
 ) -> tuple[int, int]:
-    """The same for at most `most` nodes, or for all if that is None. A node has so many copies of some processors.
+    """`neighbours` on at most `most` nodes, or on all if that is None. `members` are each kind of node's processors.
 
     The counts of each kind and the limit on all are applied apart. So no sum lies between the two that are returned,
     but those two may themselves be out of reach.

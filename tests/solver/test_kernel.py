@@ -77,8 +77,8 @@ def test_a_sweep_needs_room_for_its_sums():
 
 def pursue(starts=(0, 1), counts=(2,), segments=((10, 20, 1, 2, 12, 20),), size=35, objective=1):
     workload = (np.array(starts), np.array(counts), np.array(list(segments), SEGMENT), size, True, 1e-12, 1e-11)
-    aim = (objective, math.inf, math.inf, 0.0, math.inf, 1e-9, 5e-5, 1 << 30)
-    return _kernel.pursue(*workload, *aim, 1 << 20, 1 << 30, lambda: False)
+    subgoal = (objective, math.inf, math.inf, 0.0, math.inf, 1e-9, 5e-5, 1 << 30)
+    return _kernel.pursue(*workload, *subgoal, 1 << 20, 1 << 30, lambda: False)
 
 
 def test_well_formed_segments_are_solved():
@@ -120,19 +120,19 @@ def test_only_positive_sizes_with_an_energy_each_are_divided(sizes, energies):
         _kernel.normalise(np.array(sizes, np.int64), np.array(energies, float))
 
 
-FLEET = {"starts": [0, 1], "members": [0], "copies": [1], "watts": [10.0], "families": [0]}
+CLUSTER = {"starts": [0, 1], "members": [0], "copies": [1], "watts": [10.0], "families": [0]}
 RANGE = {"low": [0], "high": [2], "family_limits": [0, 2]}
 
 
 def price_nodes(**changes):
     """The example of `choice/relaxation.py`."""
-    arrays = {name: np.array(values) for name, values in (FLEET | RANGE | changes).items()}
+    arrays = {name: np.array(values) for name, values in (CLUSTER | RANGE | changes).items()}
     processors = np.array([0, 1]), np.array([2]), np.array([(4, 4, 2, 2, 8, 8)], SEGMENT), arrays.get("powers", b"")
-    fleet, nodes = (*processors, *map(arrays.get, FLEET), 6, 1, math.inf), np.zeros(1)
-    return _kernel.price_nodes(fleet, (*map(arrays.get, RANGE), 0, 2), 3.0, nodes, 1 << 20, lambda: False), nodes
+    cluster, nodes = (*processors, *map(arrays.get, CLUSTER), 6, 1, math.inf), np.zeros(1)
+    return _kernel.price_nodes(cluster, (*map(arrays.get, RANGE), 0, 2), 3.0, nodes, 1 << 20, lambda: False), nodes
 
 
-def test_a_well_formed_fleet_is_priced():
+def test_a_well_formed_cluster_is_priced():
     (status, time_s, price, *_, floor_j), nodes = price_nodes()
     assert (status, time_s, price, floor_j, nodes[0]) == (0, 2, 7, pytest.approx(42), 1.5)
 
@@ -151,6 +151,6 @@ def test_a_well_formed_fleet_is_priced():
         {"family_limits": [-(1 << 63), 2]},
     ],
 )
-def test_a_malformed_fleet_is_refused(changes):
-    with pytest.raises(ValueError, match="fleet's arrays"):
+def test_a_malformed_cluster_is_refused(changes):
+    with pytest.raises(ValueError, match="cluster's arrays"):
         price_nodes(**changes)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from hetoptd.solver.choice.cluster import Fleet
-from hetoptd.solver.choice.ranges import Range
+from hetoptd.solver.choice.cluster import Cluster
+from hetoptd.solver.choice.ranges import AllocationRange
 from hetoptd.solver.choice.relaxation import Relaxation, Relaxed
 from hetoptd.solver.choice.subproblem import Quotas
 from hetoptd.solver.goals import score
@@ -18,9 +18,9 @@ class Box:
 
     first_s: float
     last_s: float
-    allowed: Range
+    allowed: AllocationRange
     bound: float = 0.0
-    """Of their score."""
+    """No plan in the box has a lower score."""
     is_bounded: bool = False
     """The bound is the box's own, and not only its parent's."""
     is_pooled: bool = False
@@ -30,13 +30,13 @@ class Box:
     """Once the cap is known to bind: the last price that was found for it."""
 
 
-class Judge:
-    """Bounds boxes for one query."""
+class Bounder:
+    """Gives each box a floor of one query's score, and halves a box that is too wide."""
 
-    def __init__(self, fleet: Fleet, relaxation: Relaxation, query: Query) -> None:
-        self._fleet, self.relaxation, self.query = fleet, relaxation, query
+    def __init__(self, cluster: Cluster, relaxation: Relaxation, query: Query) -> None:
+        self._cluster, self.relaxation, self.query = cluster, relaxation, query
         self.needs_energy = query.objective != "time" or query.max_energy_j < math.inf
-        self.only_last_counts = query.objective == "energy" and not fleet.static_powers_w.any()
+        self.only_last_counts = query.objective == "energy" and not cluster.static_powers_w.any()
         """With no static power, more time never costs energy."""
 
     @property
@@ -50,12 +50,12 @@ class Judge:
         return score(self.query.objective, time_s, max(energy_j, 0.0)) if is_possible else math.inf
 
     def bound(self, box: Box, early: Relaxed, late: Relaxed) -> float:
-        """Of the box's score, from the relaxations at its first and its last time."""
+        """A floor of the score in the box, from the relaxations at its first and its last time."""
         first_s, last_s, query = box.first_s, box.last_s, self.query
         if first_s == last_s or self.only_last_counts or not self.needs_energy:
             return self.score(first_s, late.floor_j)
         # An earlier limit has no less dynamic energy, and saves static energy only in proportion to its time.
-        saved_j = float(box.allowed.high @ self._fleet.static_powers_w) * (last_s - first_s)
+        saved_j = float(box.allowed.high @ self._cluster.static_powers_w) * (last_s - first_s)
         bound = self.score(first_s, max(late.floor_j - saved_j, late.floor_j * first_s / last_s))
         if bound >= self.target:
             return bound
@@ -68,7 +68,7 @@ class Judge:
         return max(bound, min(score(query.objective, first_s, first_j), score(query.objective, last_s, last_j)))
 
     def halves(self, box: Box) -> list[Box]:
-        """In time. Each begins and ends on a time that some share takes."""
+        """The box cut in two by time. Each half begins and ends on a time that some share takes."""
         first_s, last_s = box.first_s, box.last_s
         middle_s = math.sqrt(first_s) * math.sqrt(last_s) if last_s > 4 * first_s > 0 else (first_s + last_s) / 2
         middle = self.relaxation.at(box.allowed, middle_s if middle_s < last_s else first_s)

@@ -13,7 +13,7 @@ from hetopt.request import Processors
 from hetoptd.profiles import Profiles
 from hetoptd.profiles.model import Ints
 from hetoptd.solver.choice.pieces import Pieces
-from hetoptd.solver.choice.ranges import Range
+from hetoptd.solver.choice.ranges import AllocationRange
 from hetoptd.solver.methods.interpolated import surcharge_j
 from hetoptd.solver.pool import TOLERANCE
 from hetoptd.solver.segments import Segments
@@ -38,7 +38,7 @@ class Rules:
     groups: tuple[NodeGroup, ...] = ()
     max_nodes: int | None = None
     max_power_w: float | None = None
-    """For the busy processors' mean powers, and the static power that counts."""
+    """The cap on the sum of the busy processors' mean powers and the static power that counts."""
     means: Profiles | None = None
     """If the profiles have margins: the same points without them, which give the powers."""
 
@@ -52,7 +52,7 @@ class Rules:
         return count
 
 
-class Fleet:
+class Cluster:
     """Nodes are of one kind if they have the same processors, in any order, and the same static power.
 
     Kinds with as many processors and the same static power are a family. Those are nodes of one model whose devices
@@ -84,10 +84,10 @@ class Fleet:
         self.most = (
             int(self.counts.sum()) if rules.max_nodes is None else min(int(self.counts.sum()), rules.max_nodes + 1)
         )
-        """Nodes in all, with the last kind's."""
-        looks = [(sum(copies for _, copies in own), watts) for own, watts in [*kinds, ((), -1.0)]]
-        families = {look: family for family, look in enumerate(dict.fromkeys(looks))}
-        self.families = np.array([families[look] for look in looks], dtype=np.int64)
+        """The most nodes that a plan may take, counting the one of the last kind."""
+        signatures = [(sum(copies for _, copies in own), watts) for own, watts in [*kinds, ((), -1.0)]]
+        families = {signature: family for family, signature in enumerate(dict.fromkeys(signatures))}
+        self.families = np.array([families[signature] for signature in signatures], dtype=np.int64)
         self._no_family_limits = np.array([(0, self.most)] * len(families), dtype=np.int64)
 
         self.pieces = Pieces.of(segments, rules.means)
@@ -97,7 +97,7 @@ class Fleet:
             self.power_lines = self.pieces.power_lines(self.cap_w)
         lines = self.pieces.lines
         self.fastest_s = np.minimum(lines["low_time"], lines["high_time"])
-        """Of each piece."""
+        """The least time of each piece."""
         self.is_discrete = bool((lines["high"] - lines["low"] <= 1).all())
 
     def _members_of(self, processors: Processors) -> tuple[tuple[int, int], ...]:
@@ -108,7 +108,7 @@ class Fleet:
                 copies[self.kind_of_name[name]] += count
         return tuple(sorted(copies.items()))
 
-    def everything(self) -> Range:
+    def everything(self) -> AllocationRange:
         """The allocations that are worth a look."""
         low = np.zeros_like(self.counts)
         if not self.rules.groups:
@@ -116,11 +116,11 @@ class Fleet:
         elif self.segments.may_idle and self.most == self.counts.sum():
             low = np.where(self.static_powers_w == 0, self.counts, 0)  # taking these can do no harm
         low[-1] = 1
-        return Range.of(low, self.counts, self._no_family_limits, 0, self.most)
+        return AllocationRange.of(low, self.counts, self._no_family_limits, 0, self.most)
 
-    def only(self, nodes: Ints) -> Range:
+    def only(self, nodes: Ints) -> AllocationRange:
         total = int(nodes.sum())
-        return Range(nodes, nodes, self._no_family_limits, total, total, is_empty=False, is_single=True)
+        return AllocationRange(nodes, nodes, self._no_family_limits, total, total, is_empty=False, is_single=True)
 
     def capacity(self) -> int:
         """The most work that an allocation can do, in the segments' units."""
@@ -144,7 +144,7 @@ class Fleet:
     def pack(self, nodes: Ints, busy: Ints) -> Ints | None:
         """Give back nodes, the dearest first, while the others hold the busy processors. None if that breaks a rule.
 
-        No node can be spared from what is left, so each of them gets work however the processors are seated.
+        No node can be spared from what is left, so each of them gets work however the work is laid out.
         """
         spare, kept = (self.processors_of(nodes) - busy).tolist(), nodes.tolist()
         if self.rules.groups and any(spare):

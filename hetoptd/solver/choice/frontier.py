@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hetoptd.solver.choice.boxes import Box
-from hetoptd.solver.choice.cluster import Fleet
+from hetoptd.solver.choice.cluster import Cluster
 from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.relaxation import Relaxation
 from hetoptd.solver.choice.search import Search
@@ -15,19 +15,19 @@ from hetoptd.solver.pool import TOLERANCE, Distribution
 
 
 class ChosenFront(InterpolatedFront):
-    """Its distributions are `Allocated`. Its `gap` is the widest that some search has settled for."""
+    """Its distributions are `AllocatedSplit`s. Its `gap` is the widest that some search has settled for."""
 
-    def __init__(self, fleet: Fleet, size: int, limits: Limits) -> None:
-        super().__init__(fleet.segments, size, 0.0, limits)
-        self.is_dense = not fleet.is_discrete
-        self._fleet, self._effort = fleet, Effort(limits)
-        self._relaxation = Relaxation(fleet, size, self._effort)
-        self._everything = fleet.everything()
-        self._close_calls: list[Box] = []
+    def __init__(self, cluster: Cluster, size: int, limits: Limits) -> None:
+        super().__init__(cluster.segments, size, 0.0, limits)
+        self.is_dense = not cluster.is_discrete
+        self._cluster, self._effort = cluster, Effort(limits)
+        self._relaxation = Relaxation(cluster, size, self._effort)
+        self._everything = cluster.everything()
+        self._near_ties: list[Box] = []
 
     def _search(self, query: Query, *, is_optional: bool = False) -> float:
         query.consider(*self._found)
-        return self._run(query, [Box(float(self._fleet.fastest_s.min()), query.max_time_s, self._everything)])
+        return self._run(query, [Box(float(self._cluster.fastest_s.min()), query.max_time_s, self._everything)])
 
     def _break_ties(self, query: Query, winner: Distribution) -> None:
         """Of the fastest distributions find the cheapest, and of the cheapest the fastest."""
@@ -38,9 +38,9 @@ class ChosenFront(InterpolatedFront):
             query.consider(*filter(None, [cheaper.winner]))
             return
         # Only the boxes that came close can hold a tie. For an equal product, each faster plan takes a search.
-        boxes, as_good = self._close_calls, query.least * (1 + TOLERANCE / 2)
+        boxes, as_good = self._near_ties, query.least * (1 + TOLERANCE / 2)
         while winner.time_s > 0 and not self.gap and not self.stop:
-            limit_s = math.nextafter(winner.time_s, 0) if self._fleet.is_discrete else winner.time_s * FASTER
+            limit_s = math.nextafter(winner.time_s, 0) if self._cluster.is_discrete else winner.time_s * FASTER
             if query.objective == "energy":
                 faster = Query("time", limit_s, min(query.max_energy_j, as_good), 0.0)
             else:
@@ -54,9 +54,9 @@ class ChosenFront(InterpolatedFront):
                 return
 
     def _run(self, query: Query, boxes: list[Box], *, is_optional: bool = False) -> float:
-        search = Search(self._fleet, self._size, self._relaxation, self._effort, query)
+        search = Search(self._cluster, self._size, self._relaxation, self._effort, query)
         bound = search.run(boxes, is_optional=is_optional)
-        self._close_calls = search.close_calls
+        self._near_ties = search.near_ties
         if query.winner is not None and query.winner not in self._found:
             self._found.append(query.winner)
         if is_optional:

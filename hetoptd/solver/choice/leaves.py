@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetoptd.profiles.model import Ints
-from hetoptd.solver.choice.boxes import Box, Judge
-from hetoptd.solver.choice.capping import Capping, Trial
-from hetoptd.solver.choice.cluster import Fleet
+from hetoptd.solver.choice.boxes import Bounder, Box
+from hetoptd.solver.choice.capping import CandidateSplit, PowerPriceSearch
+from hetoptd.solver.choice.cluster import Cluster
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.subproblem import Aim, Team, team_of
-from hetoptd.solver.methods.interpolated import Split
+from hetoptd.solver.choice.subproblem import Subgoal, Subproblem, subproblem_of
+from hetoptd.solver.methods.interpolated import SegmentSplit
 from hetoptd.solver.pool import TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
-class Allocated(Split):
+class AllocatedSplit(SegmentSplit):
     """A split with the nodes that it needs. Unlike other distributions', its energy is total."""
 
     nodes: Ints
@@ -24,12 +24,18 @@ class Allocated(Split):
     power_w: float
 
 
-class Leaves:
-    """Offers the judge's query every plan that it comes across."""
+class LeafSolver:
+    """Solves boxes with the kernel, and offers the query every plan that it comes across."""
 
-    def __init__(self, fleet: Fleet, size: int, judge: Judge, effort: Effort) -> None:
-        self._fleet, self._size, self._judge, self._query, self._effort = fleet, size, judge, judge.query, effort
-        self._surcharge_j = fleet.surcharge_j(size)
+    def __init__(self, cluster: Cluster, size: int, bounder: Bounder, effort: Effort) -> None:
+        self._cluster, self._size, self._bounder, self._query, self._effort = (
+            cluster,
+            size,
+            bounder,
+            bounder.query,
+            effort,
+        )
+        self._surcharge_j = cluster.surcharge_j(size)
         self.closed: list[Box] = []
         """The boxes that it is done with, each with its last bound."""
         self.reached_s = math.inf if self._query.winner is None else self._query.winner.time_s
@@ -40,63 +46,71 @@ class Leaves:
 
         Returns what is left of the box, or None if that takes splitting its range.
         """
-        fleet, query, allowed = self._fleet, self._query, box.allowed
-        may_idle = fleet.segments.may_idle or not allowed.is_single
-        team = team_of(fleet, fleet.processors_of(allowed.high), box.last_s, box.quotas, may_idle=may_idle)
-        static_w = float(allowed.low @ fleet.static_powers_w)
-        if team is None or static_w > fleet.cap_w:
+        cluster, query, allowed = self._cluster, self._query, box.allowed
+        may_idle = cluster.segments.may_idle or not allowed.is_single
+        subproblem = subproblem_of(
+            cluster, cluster.processors_of(allowed.high), box.last_s, box.quotas, may_idle=may_idle
+        )
+        static_w = float(allowed.low @ cluster.static_powers_w)
+        if subproblem is None or static_w > cluster.cap_w:
             return []
         if box.power_price is None:  # a cap that does not bind needs no price
-            aim = Aim(query.objective, box.first_s, box.last_s, static_w, query.max_energy_j, query.least)
-            bound, loads = team.solve(team.pieces.lines, self._size, aim, self._surcharge_j, self._effort)
+            subgoal = Subgoal(query.objective, box.first_s, box.last_s, static_w, query.max_energy_j, query.least)
+            bound, loads = subproblem.solve(
+                subproblem.pieces.lines, self._size, subgoal, self._surcharge_j, self._effort
+            )
             if loads is None:
                 return self._close(box, bound)
-            trial = Trial.of(loads, team)
-            is_seated = self._consider(trial, team, allowed.high) <= static_w * (1 + TOLERANCE)
-            if bound >= self._judge.target or (is_seated and trial.power_w + static_w <= fleet.cap_w):
+            candidate = CandidateSplit.of(loads, subproblem)
+            fits_nodes = self._consider(candidate, subproblem, allowed.high) <= static_w * (1 + TOLERANCE)
+            if bound >= self._bounder.target or (fits_nodes and candidate.power_w + static_w <= cluster.cap_w):
                 return self._close(box, bound)
-            if not is_seated:
+            if not fits_nodes:
                 return None
             return [replace(box, bound=max(box.bound, bound), power_price=0.0)]
-        return self._solve_capped(box, team, static_w)
+        return self._solve_capped(box, subproblem, static_w)
 
-    def _solve_capped(self, box: Box, team: Team, static_w: float) -> list[Box] | None:
+    def _solve_capped(self, box: Box, subproblem: Subproblem, static_w: float) -> list[Box] | None:
         """Once the best split without the cap is known to break it."""
         query = self._query
-        aim = Aim("energy", box.first_s, box.last_s, static_w, query.cutoff_j(box.first_s))
-        capping = Capping(team, self._size, aim, self._fleet.cap_w - static_w, self._surcharge_j, self._effort)
-        if self._judge.needs_energy:
-            capping.run(box.power_price or self._judge.relaxation.at(box.allowed, box.last_s).power_price)
+        subgoal = Subgoal("energy", box.first_s, box.last_s, static_w, query.cutoff_j(box.first_s))
+        pricing = PowerPriceSearch(
+            subproblem, self._size, subgoal, self._cluster.cap_w - static_w, self._surcharge_j, self._effort
+        )
+        if self._bounder.needs_energy:
+            pricing.run(box.power_price or self._bounder.relaxation.at(box.allowed, box.last_s).power_price)
         else:
-            capping.try_least_power()
-        needed_w = [self._consider(trial, team, box.allowed.high) for trial in capping.trials]
-        bound = max(box.bound, self._judge.score(box.first_s, capping.floor_j))
-        box = replace(box, bound=bound, power_price=capping.price)
-        if box.bound >= self._judge.target:
+            pricing.try_least_power()
+        needed_w = [self._consider(candidate, subproblem, box.allowed.high) for candidate in pricing.candidates]
+        bound = max(box.bound, self._bounder.score(box.first_s, pricing.floor_j))
+        box = replace(box, bound=bound, power_price=pricing.price)
+        if box.bound >= self._bounder.target:
             return self._close(box, box.bound)
         if max(needed_w, default=0.0) > static_w * (1 + TOLERANCE):
             return None
         if query.objective == "time" and query.least <= box.last_s:
-            return self._judge.halves(box)
-        under, parts = capping.under, capping.branches(box.quotas)
-        if box.first_s < box.last_s and not self._judge.only_last_counts:
-            is_time_wider = under is not None and box.last_s * capping.floor_j > box.first_s * capping.total_j(under)
+            return self._bounder.halves(box)
+        under, parts = pricing.under, pricing.branches(box.quotas)
+        if box.first_s < box.last_s and not self._bounder.only_last_counts:
+            is_time_wider = under is not None and box.last_s * pricing.floor_j > box.first_s * pricing.total_j(under)
             if query.objective == "edp" and (is_time_wider or not parts):
-                return self._judge.halves(box)
+                return self._bounder.halves(box)
         return [replace(box, quotas=quotas) for quotas in parts] or self._close(box, box.bound)
 
-    def _consider(self, trial: Trial, team: Team, nodes: Ints) -> float:
-        """Seat a split on some of the nodes, and offer it to the query. Return their static power, if they hold it."""
-        fleet, loads = self._fleet, trial.loads.copy()
-        self.reached_s = min(self.reached_s, trial.time_s)
-        busy = np.bincount(team.pieces.kinds[loads["segment"]], loads["copies"], len(fleet.segments.counts))
-        if (needed := fleet.pack(nodes, busy.astype(np.int64))) is None:
+    def _consider(self, candidate: CandidateSplit, subproblem: Subproblem, nodes: Ints) -> float:
+        """Fit a split onto few of the nodes, and offer it to the query. Return their static power, if they hold it."""
+        cluster, loads = self._cluster, candidate.loads.copy()
+        self.reached_s = min(self.reached_s, candidate.time_s)
+        busy = np.bincount(subproblem.pieces.kinds[loads["segment"]], loads["copies"], len(cluster.segments.counts))
+        if (needed := cluster.pack(nodes, busy.astype(np.int64))) is None:
             return math.inf
-        static_w = float(needed @ fleet.static_powers_w)
-        if (power_w := trial.power_w + static_w) <= fleet.cap_w:
-            loads["segment"] = team.pieces.segments[loads["segment"]]
-            costs = trial.time_s, trial.energy_j + static_w * trial.time_s
-            self._query.consider(Allocated(*costs, loads["segment"], loads["copies"], loads, needed, static_w, power_w))
+        static_w = float(needed @ cluster.static_powers_w)
+        if (power_w := candidate.power_w + static_w) <= cluster.cap_w:
+            loads["segment"] = subproblem.pieces.segments[loads["segment"]]
+            costs = candidate.time_s, candidate.energy_j + static_w * candidate.time_s
+            self._query.consider(
+                AllocatedSplit(*costs, loads["segment"], loads["copies"], loads, needed, static_w, power_w)
+            )
         return static_w
 
     def _close(self, box: Box, bound: float) -> list[Box]:

@@ -16,7 +16,7 @@ from hetoptd.solver.segments import Segments, between
 
 # How far the line may lie below the curve, as a part of the power.
 _CLOSE = 1e-4
-# Of a point that uses energy in no time.
+# The power of a point that uses energy in no time.
 ENDLESS_W = 1e150
 
 

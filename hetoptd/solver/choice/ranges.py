@@ -12,7 +12,7 @@ _WHOLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Range:
+class AllocationRange:
     """From `low[k]` to `high[k]` nodes of kind k, and from `fewest` to `most` of all kinds together."""
 
     low: Ints
@@ -23,10 +23,10 @@ class Range:
     most: int
     is_empty: bool
     is_single: bool
-    """Neither of these two looks at the families."""
+    """There is one allocation. Like `is_empty`, this ignores the limits on families."""
 
     @classmethod
-    def of(cls, low: Ints, high: Ints, family_limits: Ints, fewest: int, most: int) -> "Range":
+    def of(cls, low: Ints, high: Ints, family_limits: Ints, fewest: int, most: int) -> "AllocationRange":
         """With each limit as tight as those on all nodes make it."""
         all_low, all_high = int(low.sum()), int(high.sum())
         fewest, most = max(fewest, all_low), min(most, all_high)
@@ -34,8 +34,8 @@ class Range:
         widths = high - low
         return cls(low, high, family_limits, fewest, most, fewest > most or bool(widths.min() < 0), not widths.any())
 
-    def within(self, low: Ints, high: Ints) -> "Range":
-        return Range.of(low, high, self.family_limits, self.fewest, self.most)
+    def within(self, low: Ints, high: Ints) -> "AllocationRange":
+        return AllocationRange.of(low, high, self.family_limits, self.fewest, self.most)
 
     def admits(self, nodes: Ints, families: Ints) -> bool:
         """Whether an allocation keeps the limits on families."""
@@ -51,7 +51,7 @@ class Range:
             nodes[np.argsort(nodes - counts, kind="stable")[:missing]] += 1
         return nodes
 
-    def split(self, counts: Floats, families: Ints) -> tuple["Range", "Range"]:
+    def split(self, counts: Floats, families: Ints) -> tuple["AllocationRange", "AllocationRange"]:
         """Two parts that lack the relaxation's counts, or else the first of which has them on its edge.
 
         The sum of all goes first, and then a family's. Where many kinds are nearly alike, limiting one of them would
@@ -61,7 +61,7 @@ class Range:
         total, limits = float(counts.sum()), self.family_limits
         if not is_whole(total) and self.fewest < total < self.most:
             spans = (math.ceil(total), self.most), (self.fewest, math.floor(total))
-            more_part, fewer_part = (Range.of(self.low, self.high, limits, *span) for span in spans)
+            more_part, fewer_part = (AllocationRange.of(self.low, self.high, limits, *span) for span in spans)
             return more_part, fewer_part
         sums = np.bincount(families, counts).clip(*limits.T)
         if len(sums) < len(counts) and not is_whole(sums):
@@ -81,7 +81,7 @@ class Range:
         kind = int((self.high - nodes).argmax())
         return self._cut(kind, nodes.item(kind))
 
-    def _cut(self, kind: int, count: int) -> tuple["Range", "Range"]:
+    def _cut(self, kind: int, count: int) -> tuple["AllocationRange", "AllocationRange"]:
         """At most `count` nodes of a kind, and more than that."""
         low, high = self.low.copy(), self.high.copy()
         low[kind], high[kind] = count + 1, count

@@ -21,11 +21,11 @@ import numpy as np
 
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver import _kernel
-from hetoptd.solver.choice.cluster import Fleet
+from hetoptd.solver.choice.cluster import Cluster
 from hetoptd.solver.choice.effort import Effort
-from hetoptd.solver.choice.ranges import Range
+from hetoptd.solver.choice.ranges import AllocationRange
 
-# Of relaxations, times the kinds of node. Past this they are forgotten, and worked out again if they are wanted.
+# The cache of relaxations is emptied once their number, times the kinds of node, passes this.
 _MOST_KEPT = 200_000
 # The kernel goes over the nodes for each price that it tries, but over ever fewer of the segments.
 _PASSES_OVER_NODES = 20
@@ -43,7 +43,7 @@ class Relaxed(NamedTuple):
     next_s: float
     """The least time of any share beyond it."""
     floor_j: float
-    """Of the total energy of a plan that takes `time_s`. Infinite if there is none within that time."""
+    """A floor of the total energy of a plan that takes `time_s`. Infinite if none is that fast."""
     nodes: Floats
 
 
@@ -59,23 +59,23 @@ class Floors(NamedTuple):
 class Relaxation:
     """`size` is in the segments' units."""
 
-    def __init__(self, fleet: Fleet, size: int, effort: Effort) -> None:
-        segments, pieces = fleet.segments, fleet.pieces
+    def __init__(self, cluster: Cluster, size: int, effort: Effort) -> None:
+        segments, pieces = cluster.segments, cluster.pieces
         kinds = len(segments.counts)
-        processors = pieces.kinds.searchsorted(np.arange(kinds + 1)), segments.counts, pieces.lines, fleet.power_lines
-        nodes = fleet.member_starts, fleet.member_kinds, fleet.member_copies, fleet.static_powers_w
-        self._fleet = (*processors, *nodes, fleet.families, size, kinds if segments.may_idle else 0, fleet.cap_w)
-        self._effort, self._kinds = effort, len(fleet.counts)
-        self._weight = len(pieces.lines) + _PASSES_OVER_NODES * len(fleet.member_kinds)
-        self._known: dict[tuple[Range, float], Relaxed] = {}
+        processors = pieces.kinds.searchsorted(np.arange(kinds + 1)), segments.counts, pieces.lines, cluster.power_lines
+        nodes = cluster.member_starts, cluster.member_kinds, cluster.member_copies, cluster.static_powers_w
+        self._cluster = (*processors, *nodes, cluster.families, size, kinds if segments.may_idle else 0, cluster.cap_w)
+        self._effort, self._kinds = effort, len(cluster.counts)
+        self._weight = len(pieces.lines) + _PASSES_OVER_NODES * len(cluster.member_kinds)
+        self._known: dict[tuple[AllocationRange, float], Relaxed] = {}
 
-    def at(self, allowed: Range, max_time_s: float) -> Relaxed:
+    def at(self, allowed: AllocationRange, max_time_s: float) -> Relaxed:
         if (relaxed := self._known.get((allowed, max_time_s))) is not None:
             return relaxed
         effort, nodes = self._effort, np.zeros(self._kinds)
         counts = allowed.low, allowed.high, allowed.family_limits, allowed.fewest, allowed.most
         status, *figures = _kernel.price_nodes(
-            self._fleet, counts, max_time_s, nodes, effort.memory_bytes, effort.limits.expired
+            self._cluster, counts, max_time_s, nodes, effort.memory_bytes, effort.limits.expired
         )
         relaxed = Relaxed._make((*figures, nodes))
         effort.note(status, self._weight * (8 if relaxed.power_price else 1))
@@ -85,13 +85,15 @@ class Relaxation:
             self._known[allowed, max_time_s] = self._known[allowed, relaxed.time_s] = relaxed
         return relaxed
 
-    def between(self, allowed: Range, first_s: float, early: Relaxed, late: Relaxed, ceiling_j: float) -> Floors:
+    def between(
+        self, allowed: AllocationRange, first_s: float, early: Relaxed, late: Relaxed, ceiling_j: float
+    ) -> Floors:
         """`early` is the relaxation at `first_s`, and `late` the one at the interval's end."""
         effort, kept = self._effort, np.empty((self._kinds, 2), dtype=np.int64)
         counts = allowed.low, allowed.high, allowed.family_limits, allowed.fewest, allowed.most
         start = early if early.floor_j < math.inf else late
         status, first_j, last_j = _kernel.bound_nodes(
-            self._fleet,
+            self._cluster,
             counts,
             (first_s, start.work_price, start.power_price),
             (late.time_s, late.work_price, late.power_price),

@@ -1,4 +1,4 @@
-"""The processors of one allocation, and the best split of the work among them."""
+"""What is left once the nodes are chosen: the best split of the work among their processors."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hetopt.goal import OBJECTIVES
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver import _kernel
-from hetoptd.solver.choice.cluster import Fleet
+from hetoptd.solver.choice.cluster import Cluster
 from hetoptd.solver.choice.effort import Effort
 from hetoptd.solver.choice.pieces import Pieces
 from hetoptd.solver.limits import STOPS, WORK
@@ -25,8 +25,8 @@ IDLE_W = -1.0
 _QUICK_WORK = 1_000_000
 
 
-class Aim(NamedTuple):
-    """What is asked of a team. Only a score below `known` is wanted, and times below `first_s` may be passed over."""
+class Subgoal(NamedTuple):
+    """A subproblem's goal. Only a score below `known` is wanted, and times below `first_s` may be passed over."""
 
     objective: str
     first_s: float
@@ -37,10 +37,10 @@ class Aim(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Team:
-    """Squad k has `counts[k]` processors, which may run the pieces `starts[k]` up to `starts[k + 1]`.
+class Subproblem:
+    """Group k has `counts[k]` processors, which may run the pieces `starts[k]` up to `starts[k + 1]`.
 
-    Without quotas, a squad is a kind of processor. The first `idlers` squads may idle.
+    Without quotas, a group is a kind of processor. The first `idlers` groups may idle.
     """
 
     pieces: Pieces
@@ -52,7 +52,7 @@ class Team:
         self,
         lines: NDArray[np.void],
         size: int,
-        aim: Aim,
+        subgoal: Subgoal,
         surcharge_j: float,
         effort: Effort,
         *,
@@ -71,32 +71,34 @@ class Team:
             self.idlers,
             surcharge_j / min(int(self.counts.sum()), size),
             surcharge_j,
-            OBJECTIVES.index(aim.objective),
-            aim.last_s,
-            aim.max_energy_j,
-            aim.static_power_w,
-            aim.known,
+            OBJECTIVES.index(subgoal.objective),
+            subgoal.last_s,
+            subgoal.max_energy_j,
+            subgoal.static_power_w,
+            subgoal.known,
             TOLERANCE,
             GAP,
             exact_work,
             effort.memory_bytes,
             _QUICK_WORK if is_quick else work,
             effort.limits.expired,
-            aim.first_s,
+            subgoal.first_s,
         )
         effort.note(0 if is_quick and STOPS[status] == WORK else status, 8 * len(lines))
         return bound, np.frombuffer(packed, dtype=LOAD) if packed else None
 
 
-def team_of(fleet: Fleet, copies: Ints, max_time_s: float, quotas: Quotas, *, may_idle: bool) -> Team | None:
+def subproblem_of(
+    cluster: Cluster, copies: Ints, max_time_s: float, quotas: Quotas, *, may_idle: bool
+) -> Subproblem | None:
     """`copies` has each kind of processor's count. None if some that must work cannot, or if none can."""
-    pieces = fleet.pieces.take(((copies > 0)[fleet.pieces.kinds] & (fleet.fastest_s <= max_time_s)).nonzero()[0])
+    pieces = cluster.pieces.take(((copies > 0)[cluster.pieces.kinds] & (cluster.fastest_s <= max_time_s)).nonzero()[0])
     lengths = np.bincount(pieces.kinds, minlength=len(copies))
     if not len(pieces.kinds) or not (may_idle or lengths[copies > 0].all()):
         return None
     if not quotas:
         kinds = lengths.nonzero()[0]
-        return Team(pieces, _starts(lengths[kinds]), copies[kinds], len(kinds) if may_idle else 0)
+        return Subproblem(pieces, _starts(lengths[kinds]), copies[kinds], len(kinds) if may_idle else 0)
 
     for kind, power_w in quotas:
         if quotas[kind, power_w][0] > copies[kind]:
@@ -111,7 +113,7 @@ def team_of(fleet: Fleet, copies: Ints, max_time_s: float, quotas: Quotas, *, ma
     for kind in is_limited.nonzero()[0].tolist():
         first, past = pieces.kinds.searchsorted([kind, kind + 1])
         own_w = powers_w[first:past]
-        for count, above_w, up_to_w in _squads(kind, copies.item(kind), quotas):
+        for count, above_w, up_to_w in _groups(kind, copies.item(kind), quotas):
             rows = first + ((own_w > above_w) & (own_w <= up_to_w)).nonzero()[0]
             can_idle = may_idle and above_w < IDLE_W
             if len(rows):
@@ -120,18 +122,18 @@ def team_of(fleet: Fleet, copies: Ints, max_time_s: float, quotas: Quotas, *, ma
                 return None
     free_rows = (~is_limited[pieces.kinds]).nonzero()[0]
     free_kinds, lengths = np.unique(pieces.kinds[free_rows], return_counts=True)
-    squads = idlers + workers
-    if not (squads or len(free_kinds)):
+    groups = idlers + workers
+    if not (groups or len(free_kinds)):
         return None
-    return Team(
-        pieces.take(np.concatenate([free_rows, *(rows for rows, _ in squads)])),
-        _starts(np.array([*lengths.tolist(), *(len(rows) for rows, _ in squads)])),
-        np.array([*copies[free_kinds].tolist(), *(count for _, count in squads)]),
+    return Subproblem(
+        pieces.take(np.concatenate([free_rows, *(rows for rows, _ in groups)])),
+        _starts(np.array([*lengths.tolist(), *(len(rows) for rows, _ in groups)])),
+        np.array([*copies[free_kinds].tolist(), *(count for _, count in groups)]),
         len(free_kinds) + len(idlers) if may_idle else 0,
     )
 
 
-def _squads(kind: int, copies: int, quotas: Quotas) -> Iterator[tuple[int, float, float]]:
+def _groups(kind: int, copies: int, quotas: Quotas) -> Iterator[tuple[int, float, float]]:
     """Line up a kind's copies by falling power. Each quota then binds those before or after some place in the line.
 
     Gives each stretch of the line: how many copies, and the powers that they draw more than, and at most.

@@ -1,4 +1,4 @@
-/* The dynamic program over deviations from the relaxed solution; knapsack.py has the mathematics.
+/* The dynamic program over deviations from the relaxed solution; methods/knapsack.py has the mathematics.
  *
  * A state is how much the moves so far have added (`sum`) and their least reduced cost. Groups are taken cheapest
  * first, one copy at a time. A state is cut when its cost, plus the least that the remaining copies could charge for

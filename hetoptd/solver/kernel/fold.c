@@ -1,4 +1,4 @@
-/* Add one processor to a level of the table; table.py has the mathematics.
+/* Add one processor to a level of the table; methods/table.py has the mathematics.
  *
  * The previous level's falls and the processor's points are replayed in time order. Each event is combined with the
  * current best of the other side, and after each distinct time the sizes that improved are emitted. */

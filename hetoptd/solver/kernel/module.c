@@ -165,22 +165,22 @@ static PyObject *call_pursue(PyObject *Py_UNUSED(module), PyObject *args) {
     long long size, exact_work, work;
     int objective;
     Workload workload;
-    Aim aim = {.min_time = 0};
+    Subgoal subgoal = {.min_time = 0};
     Call call;
     PyObject *result = NULL;
     if (!PyArg_ParseTuple(args, "y*y*y*LiddiddddddLnLO|d", &views[0], &views[1], &views[2], &size, &workload.idlers,
-                          &workload.busy_cost, &workload.surcharge, &objective, &aim.max_time, &aim.max_energy,
-                          &aim.static_power, &aim.known, &aim.tolerance, &aim.loose_tolerance, &exact_work, &memory,
-                          &work, &call.should_stop, &aim.min_time))
+                          &workload.busy_cost, &workload.surcharge, &objective, &subgoal.max_time, &subgoal.max_energy,
+                          &subgoal.static_power, &subgoal.known, &subgoal.tolerance, &subgoal.loose_tolerance,
+                          &exact_work, &memory, &work, &call.should_stop, &subgoal.min_time))
         return NULL;
     workload.size = size;
-    aim.objective = (Objective)objective;
-    aim.exact_work = exact_work;
-    if (require(objective >= TIME && objective <= EDP && exact_work >= 0 && work >= 0, "the aim is out of range") &&
+    subgoal.objective = (Objective)objective;
+    subgoal.exact_work = exact_work;
+    if (require(objective >= TIME && objective <= EDP && exact_work >= 0 && work >= 0, "the subgoal is out of range") &&
         require(workload.busy_cost > 0, "the cost of a busy processor must be positive") &&
         read_workload(views, &workload)) {
         begin(&call, memory, work);
-        Outcome outcome = pursue(&workload, &aim, &call.budget);
+        Outcome outcome = pursue(&workload, &subgoal, &call.budget);
         Split split = outcome.split;
         if (end(&call))
             result = Py_BuildValue("iidddy#", call.budget.status, outcome.is_loose, outcome.bound, split.time,

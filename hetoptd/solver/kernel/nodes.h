@@ -8,7 +8,7 @@
 
 #include "segments.h"
 
-/* Of the terms of a Lagrangian; it covers the rounding of their sum. */
+/* A floor is lowered by this fraction of the Lagrangian's terms, which covers the rounding of their sum. */
 #define NODES_MARGIN 1e-13
 
 /* A line that lies below a segment's mean power, by its values at the segment's ends. */
@@ -29,16 +29,16 @@ typedef struct {
     const int64_t *low, *high; /* how many nodes of each kind may be taken */
     const Span *family_limits; /* and of each family */
     int64_t fewest, most;      /* and of all together */
-} Fleet;
+} Cluster;
 
 /* One share of one processor. */
 typedef struct {
     double share, energy, power;
 } Offer;
 
-static inline Offer offer_at(const Fleet *fleet, int64_t at, int64_t share) {
-    const Segment *segment = &fleet->workload.segments[at];
-    PowerLine line = fleet->powers ? fleet->powers[at] : (PowerLine){0, 0};
+static inline Offer offer_at(const Cluster *cluster, int64_t at, int64_t share) {
+    const Segment *segment = &cluster->workload.segments[at];
+    PowerLine line = cluster->powers ? cluster->powers[at] : (PowerLine){0, 0};
     if (share == segment->low) return (Offer){(double)share, segment->low_energy, line.low};
     double part = (double)(share - segment->low) / (double)(segment->high - segment->low);
     return (Offer){(double)share, energy_at(segment, share), line.low + (line.high - line.low) * part};
@@ -70,16 +70,16 @@ typedef struct {
     double magnitude; /* of the terms of the total */
 } Allocation;
 
-bool reserve_allocation(const Fleet *fleet, Allocation *allocation, Budget *budget);
+bool reserve_allocation(const Cluster *cluster, Allocation *allocation, Budget *budget);
 void release_allocation(Allocation *allocation, Budget *budget);
 
 /* A node's value is that of its processors, plus `per_watt` times its static power. Take the nodes whose values add up
  * to the least, and return that sum. It is infinite if the range has no allocation. */
-double allocate(const Fleet *fleet, const double *processor_values, double per_watt, Allocation *allocation);
+double allocate(const Cluster *cluster, const double *processor_values, double per_watt, Allocation *allocation);
 
 /* Measure each value from the margin of its family. Any other allocation of the range then costs at least that much
  * more for each node that it adds, and its negative for each that it drops. */
-void reduce_values(const Fleet *fleet, Allocation *allocation);
+void reduce_values(const Cluster *cluster, Allocation *allocation);
 
 /* ---- pricing.c ---- */
 
@@ -91,12 +91,12 @@ typedef struct {
 } Pricing;
 
 /* `nodes` gets the relaxation's count of each kind, which need not be whole. */
-Pricing price_nodes(const Fleet *fleet, double max_time, double *nodes, Budget *budget);
+Pricing price_nodes(const Cluster *cluster, double max_time, double *nodes, Budget *budget);
 
 /* ---- bounding.c ---- */
 
 /* Valid for any two `ends`, of which the first is not the later. `kept` gets each kind's least and most nodes with
  * which the line would not be above `ceiling` throughout. */
-FloorLine bound_nodes(const Fleet *fleet, const Prices *ends, double ceiling, int64_t *kept, Budget *budget);
+FloorLine bound_nodes(const Cluster *cluster, const Prices *ends, double ceiling, int64_t *kept, Budget *budget);
 
 #endif

@@ -31,185 +31,186 @@ typedef struct {
     int64_t count, live;
     double least, most;
     Offer best;
-} Shelf;
+} OfferList;
 
 typedef struct {
-    const Fleet *fleet;
+    const Cluster *cluster;
     Budget *budget;
     double time;
-    Shelf *shelves;
-    double *values; /* of each shelf's best */
+    OfferList *lists;
+    double *values; /* of each list's best */
     Allocation allocation;
-    Choice idlest, busiest;  /* do the least and the most work of all */
-    Choice lean, ample, new; /* do too little, and enough */
+    Choice idlest, busiest;          /* do the least and the most work of all */
+    Choice scant, ample, new;        /* do too little, and enough */
     double price, node_price, floor; /* from the last blend */
-} Market;
+} PriceSearch;
 
 static inline double cost_of_choice(const Choice *choice, Weights weights) {
     return weights.energy * choice->energy + weights.power * choice->power;
 }
 
-static void copy_choice(const Market *market, Choice *to, const Choice *from) {
-    memcpy(to->nodes, from->nodes, (size_t)market->fleet->kinds * sizeof(double));
+static void copy_choice(const PriceSearch *search, Choice *to, const Choice *from) {
+    memcpy(to->nodes, from->nodes, (size_t)search->cluster->kinds * sizeof(double));
     *to = (Choice){from->work, from->energy, from->power, to->nodes};
 }
 
 /* So that `to` becomes `part` of `one`, and the rest of `other`. */
-static void mix(const Market *market, Choice *to, const Choice *one, const Choice *other, double part) {
+static void mix(const PriceSearch *search, Choice *to, const Choice *one, const Choice *other, double part) {
     to->energy = other->energy + part * (one->energy - other->energy);
     to->power = other->power + part * (one->power - other->power);
-    for (int32_t kind = 0; kind < market->fleet->kinds; kind++)
+    for (int32_t kind = 0; kind < search->cluster->kinds; kind++)
         to->nodes[kind] = other->nodes[kind] + part * (one->nodes[kind] - other->nodes[kind]);
 }
 
-static double pick_best(Shelf *shelf, Weights weights, double price) {
+static double pick_best(OfferList *list, Weights weights, double price) {
     double least = INFINITY;
     int64_t kept = 0, best = -1;
-    Offer *offers = shelf->offers;
-    for (int64_t at = 0; at < shelf->live; at++) {
+    Offer *offers = list->offers;
+    for (int64_t at = 0; at < list->live; at++) {
         Offer offer = offers[at];
-        if (offer.share < shelf->least || offer.share > shelf->most) continue;
+        if (offer.share < list->least || offer.share > list->most) continue;
         if (at != kept) offers[at] = offers[kept], offers[kept] = offer;
         double value = weights.energy * offer.energy + weights.power * offer.power - price * offer.share;
         if (value < least) least = value, best = kept;
         kept++;
     }
-    shelf->live = kept;
-    shelf->best = best < 0 ? (Offer){0, 0, 0} : offers[best];
+    list->live = kept;
+    list->best = best < 0 ? (Offer){0, 0, 0} : offers[best];
     return least;
 }
 
 /* Make the best choice at a price of work, and return the floor that it proves. */
-static double choose(Market *market, Weights weights, double price, Choice *choice) {
-    const Fleet *fleet = market->fleet;
-    for (int32_t kind = 0; kind < fleet->workload.kinds; kind++) {
-        spend(market->budget, market->shelves[kind].live + 4);
-        market->values[kind] = pick_best(&market->shelves[kind], weights, price);
+static double choose(PriceSearch *search, Weights weights, double price, Choice *choice) {
+    const Cluster *cluster = search->cluster;
+    for (int32_t kind = 0; kind < cluster->workload.kinds; kind++) {
+        spend(search->budget, search->lists[kind].live + 4);
+        search->values[kind] = pick_best(&search->lists[kind], weights, price);
     }
-    double total = allocate(fleet, market->values, weights.energy * market->time + weights.power, &market->allocation);
-    spend(market->budget, 8 * (int64_t)fleet->kinds);
+    double total =
+        allocate(cluster, search->values, weights.energy * search->time + weights.power, &search->allocation);
+    spend(search->budget, 8 * (int64_t)cluster->kinds);
     *choice = (Choice){.nodes = choice->nodes};
     if (!(total < INFINITY)) return INFINITY;
-    for (int32_t kind = 0; kind < fleet->kinds; kind++) {
-        int64_t nodes = market->allocation.nodes[kind];
+    for (int32_t kind = 0; kind < cluster->kinds; kind++) {
+        int64_t nodes = search->allocation.nodes[kind];
         choice->nodes[kind] = (double)nodes;
-        choice->energy += (double)nodes * fleet->static_powers[kind] * market->time;
-        choice->power += (double)nodes * fleet->static_powers[kind];
-        for (int64_t at = fleet->starts[kind]; nodes && at < fleet->starts[kind + 1]; at++) {
-            const Offer *best = &market->shelves[fleet->members[at]].best;
-            int64_t copies = nodes * fleet->copies[at];
+        choice->energy += (double)nodes * cluster->static_powers[kind] * search->time;
+        choice->power += (double)nodes * cluster->static_powers[kind];
+        for (int64_t at = cluster->starts[kind]; nodes && at < cluster->starts[kind + 1]; at++) {
+            const Offer *best = &search->lists[cluster->members[at]].best;
+            int64_t copies = nodes * cluster->copies[at];
             choice->work += copies * (int64_t)best->share;
             choice->energy += (double)copies * best->energy;
             choice->power += (double)copies * best->power;
         }
     }
-    double earned = price * (double)fleet->workload.size;
-    return total + earned - NODES_MARGIN * (fabs(earned) + market->allocation.magnitude);
+    double earned = price * (double)cluster->workload.size;
+    return total + earned - NODES_MARGIN * (fabs(earned) + search->allocation.magnitude);
 }
 
 /* Find the price of work for these weights, and the blend that does exactly the size. */
-static void blend(Market *market, Weights weights, Choice *result) {
-    const Workload *workload = &market->fleet->workload;
-    Choice *lean = &market->lean, *ample = &market->ample, *new = &market->new;
-    for (Shelf *shelf = market->shelves; shelf < market->shelves + workload->kinds; shelf++)
-        shelf->live = shelf->count, shelf->least = 0, shelf->most = INFINITY;
-    copy_choice(market, lean, &market->idlest);
-    copy_choice(market, ample, &market->busiest);
-    market->floor = -INFINITY;
-    for (int round = 0; round < MAX_ROUNDS && market->budget->status == RUNNING; round++) {
-        double lean_cost = cost_of_choice(lean, weights), more_work = (double)(ample->work - lean->work);
-        double price = more_work > 0 ? (cost_of_choice(ample, weights) - lean_cost) / more_work : 0;
-        double floor = choose(market, weights, price, new);
-        if (floor > market->floor) {
-            market->floor = floor;
-            market->price = price;
-            market->node_price = -market->allocation.margin;
+static void blend(PriceSearch *search, Weights weights, Choice *result) {
+    const Workload *workload = &search->cluster->workload;
+    Choice *scant = &search->scant, *ample = &search->ample, *new = &search->new;
+    for (OfferList *list = search->lists; list < search->lists + workload->kinds; list++)
+        list->live = list->count, list->least = 0, list->most = INFINITY;
+    copy_choice(search, scant, &search->idlest);
+    copy_choice(search, ample, &search->busiest);
+    search->floor = -INFINITY;
+    for (int round = 0; round < MAX_ROUNDS && search->budget->status == RUNNING; round++) {
+        double scant_cost = cost_of_choice(scant, weights), more_work = (double)(ample->work - scant->work);
+        double price = more_work > 0 ? (cost_of_choice(ample, weights) - scant_cost) / more_work : 0;
+        double floor = choose(search, weights, price, new);
+        if (floor > search->floor) {
+            search->floor = floor;
+            search->price = price;
+            search->node_price = -search->allocation.margin;
         }
-        double blended = lean_cost + price * (double)(workload->size - lean->work);
+        double blended = scant_cost + price * (double)(workload->size - scant->work);
         if (floor >= blended - 100 * NODES_MARGIN * (blended + fabs(price) * (double)workload->size)) break;
-        bool is_ample = new->work > workload->size || (new->work == workload->size && lean->work < new->work);
-        Choice *replaced = is_ample ? ample : lean;
+        bool is_ample = new->work > workload->size || (new->work == workload->size && scant->work < new->work);
+        Choice *replaced = is_ample ? ample : scant;
         if (new->work == replaced->work && cost_of_choice(new, weights) >= cost_of_choice(replaced, weights)) break;
-        copy_choice(market, replaced, new);
-        for (Shelf *shelf = market->shelves; shelf < market->shelves + workload->kinds; shelf++)
-            *(is_ample ? &shelf->most : &shelf->least) = shelf->best.share;
+        copy_choice(search, replaced, new);
+        for (OfferList *list = search->lists; list < search->lists + workload->kinds; list++)
+            *(is_ample ? &list->most : &list->least) = list->best.share;
     }
-    double more_work = (double)(ample->work - lean->work);
-    mix(market, result, ample, lean, more_work > 0 ? (double)(workload->size - lean->work) / more_work : 0);
+    double more_work = (double)(ample->work - scant->work);
+    mix(search, result, ample, scant, more_work > 0 ? (double)(workload->size - scant->work) / more_work : 0);
 }
 
 /* `over` has the least energy, and draws too much. Make it the blend that keeps the cap. */
-static void price_power(Market *market, Choice *over, Choice *under, Choice *middle, Pricing *pricing) {
-    double cap = market->fleet->max_power;
-    blend(market, (Weights){0, 1}, under);
-    if (market->floor > cap) {
+static void price_power(PriceSearch *search, Choice *over, Choice *under, Choice *middle, Pricing *pricing) {
+    double cap = search->cluster->max_power;
+    blend(search, (Weights){0, 1}, under);
+    if (search->floor > cap) {
         pricing->floor = INFINITY;
         return;
     }
     for (int round = 0; round < MAX_ROUNDS && over->power > under->power; round++) {
         Weights weights = {1, larger(0, (under->energy - over->energy) / (over->power - under->power))};
         if (!(weights.power * cap < 1e200)) break;
-        blend(market, weights, middle);
-        double floor = market->floor - weights.power * cap * (1 + NODES_MARGIN);
+        blend(search, weights, middle);
+        double floor = search->floor - weights.power * cap * (1 + NODES_MARGIN);
         if (floor > pricing->floor) {
             pricing->floor = floor;
-            pricing->prices = (Prices){market->time, market->price, weights.power};
-            pricing->node = market->node_price;
+            pricing->prices = (Prices){search->time, search->price, weights.power};
+            pricing->node = search->node_price;
         }
         double gain = cost_of_choice(over, weights) - cost_of_choice(middle, weights);
         if (gain <= POWER_TOLERANCE * middle->energy + 100 * NODES_MARGIN * weights.power * cap) break;
-        copy_choice(market, middle->power > cap ? over : under, middle);
+        copy_choice(search, middle->power > cap ? over : under, middle);
     }
     double room = over->power - under->power;
-    mix(market, over, over, under, room > 0 ? larger(0, cap - under->power) / room : 0);
+    mix(search, over, over, under, room > 0 ? larger(0, cap - under->power) / room : 0);
 }
 
 /* The ends of what the time limit leaves of each segment are all that a relaxation needs. */
-static void fill_shelves(Market *market, const Span *spans, Offer *offers) {
-    const Workload *workload = &market->fleet->workload;
+static void fill_lists(PriceSearch *search, const Span *spans, Offer *offers) {
+    const Workload *workload = &search->cluster->workload;
     for (int32_t kind = 0; kind < workload->kinds; kind++) {
         Offer *first = offers;
         if (may_idle(workload, kind)) *offers++ = (Offer){0, 0, 0};
         for (int64_t at = workload->starts[kind]; at < workload->starts[kind + 1]; at++) {
-            if (spans[at].low <= spans[at].high) *offers++ = offer_at(market->fleet, at, spans[at].low);
-            if (spans[at].low < spans[at].high) *offers++ = offer_at(market->fleet, at, spans[at].high);
+            if (spans[at].low <= spans[at].high) *offers++ = offer_at(search->cluster, at, spans[at].low);
+            if (spans[at].low < spans[at].high) *offers++ = offer_at(search->cluster, at, spans[at].high);
         }
-        market->shelves[kind] = (Shelf){first, offers - first, offers - first, 0, INFINITY, {0, 0, 0}};
+        search->lists[kind] = (OfferList){first, offers - first, offers - first, 0, INFINITY, {0, 0, 0}};
     }
 }
 
-Pricing price_nodes(const Fleet *fleet, double max_time, double *nodes, Budget *budget) {
-    const Workload *workload = &fleet->workload;
+Pricing price_nodes(const Cluster *cluster, double max_time, double *nodes, Budget *budget) {
+    const Workload *workload = &cluster->workload;
     int64_t segments = workload->starts[workload->kinds];
-    Market market = {.fleet = fleet, .budget = budget};
+    PriceSearch search = {.cluster = cluster, .budget = budget};
     Pricing pricing = {.floor = INFINITY};
     Choice cheapest = {.nodes = nodes}, under, middle;
-    Choice *choices[] = {&market.idlest, &market.busiest, &market.lean, &market.ample, &market.new, &under, &middle};
+    Choice *choices[] = {&search.idlest, &search.busiest, &search.scant, &search.ample, &search.new, &under, &middle};
     int64_t choice_count = sizeof choices / sizeof *choices;
     Span *spans = NULL;
     Offer *offers = NULL;
     double *counts = NULL;
     if (RESIZE(budget, spans, segments) && RESIZE(budget, offers, 2 * segments + workload->kinds) &&
-        RESIZE(budget, counts, choice_count * fleet->kinds) && RESIZE(budget, market.shelves, workload->kinds) &&
-        RESIZE(budget, market.values, workload->kinds) && reserve_allocation(fleet, &market.allocation, budget)) {
-        for (int64_t at = 0; at < choice_count; at++) *choices[at] = (Choice){.nodes = counts + at * fleet->kinds};
-        Survey found = survey(workload, max_time, spans, budget);
-        pricing.prices.time = market.time = found.slowest;
+        RESIZE(budget, counts, choice_count * cluster->kinds) && RESIZE(budget, search.lists, workload->kinds) &&
+        RESIZE(budget, search.values, workload->kinds) && reserve_allocation(cluster, &search.allocation, budget)) {
+        for (int64_t at = 0; at < choice_count; at++) *choices[at] = (Choice){.nodes = counts + at * cluster->kinds};
+        SpanSummary found = find_spans(workload, max_time, spans, budget);
+        pricing.prices.time = search.time = found.slowest;
         pricing.next = found.next;
-        fill_shelves(&market, spans, offers);
+        fill_lists(&search, spans, offers);
         Weights none = {0, 0};
-        if (found.slowest >= 0 && choose(&market, none, 1, &market.busiest) < INFINITY &&
-            market.busiest.work >= workload->size && choose(&market, none, -1, &market.idlest) < INFINITY &&
-            market.idlest.work <= workload->size) {
-            blend(&market, (Weights){1, 0}, &cheapest);
-            pricing.floor = market.floor;
-            pricing.prices.work = market.price;
-            pricing.node = market.node_price;
-            if (cheapest.power > fleet->max_power) price_power(&market, &cheapest, &under, &middle, &pricing);
+        if (found.slowest >= 0 && choose(&search, none, 1, &search.busiest) < INFINITY &&
+            search.busiest.work >= workload->size && choose(&search, none, -1, &search.idlest) < INFINITY &&
+            search.idlest.work <= workload->size) {
+            blend(&search, (Weights){1, 0}, &cheapest);
+            pricing.floor = search.floor;
+            pricing.prices.work = search.price;
+            pricing.node = search.node_price;
+            if (cheapest.power > cluster->max_power) price_power(&search, &cheapest, &under, &middle, &pricing);
         }
     }
-    release_allocation(&market.allocation, budget);
-    void *scratch[] = {spans, offers, counts, market.shelves, market.values};
+    release_allocation(&search.allocation, budget);
+    void *scratch[] = {spans, offers, counts, search.lists, search.values};
     for (size_t at = 0; at < sizeof scratch / sizeof *scratch; at++) release(budget, scratch[at]);
     return pricing;
 }

@@ -3,7 +3,7 @@
 
 #include "segments.h"
 
-/* Of the terms of a Lagrangian; it covers the rounding of their sum. */
+/* A floor is lowered by this fraction of the Lagrangian's terms, which covers the rounding of their sum. */
 #define MARGIN 1e-12
 
 /* Exact at both ends, and monotone between them in spite of rounding. */
@@ -37,7 +37,7 @@ static int64_t crossing(const Segment *segment, double max_time) {
     return near;
 }
 
-static inline Span within(const Segment *segment, double max_time, Survey *found) {
+static inline Span within(const Segment *segment, double max_time, SpanSummary *found) {
     bool is_rising = segment->low_time <= segment->high_time;
     double inside = is_rising ? segment->high_time : segment->low_time, outside = INFINITY;
     double fastest = is_rising ? segment->low_time : segment->high_time;
@@ -57,8 +57,8 @@ static inline Span within(const Segment *segment, double max_time, Survey *found
     return span;
 }
 
-Survey survey(const Workload *workload, double max_time, Span *spans, Budget *budget) {
-    Survey found = {.slowest = -INFINITY, .next = INFINITY};
+SpanSummary find_spans(const Workload *workload, double max_time, Span *spans, Budget *budget) {
+    SpanSummary found = {.slowest = -INFINITY, .next = INFINITY};
     int64_t room = 0;
     bool all_can_work = true;
     for (int32_t kind = 0; kind < workload->kinds; kind++) {

@@ -44,13 +44,13 @@ typedef struct {
 typedef struct {
     bool has_room;        /* the largest shares within the time add up to the size or more */
     double slowest, next; /* the greatest time of any share within the limit, and the least beyond it */
-} Survey;
+} SpanSummary;
 
 double time_at(const Segment *segment, int64_t share);
 double energy_at(const Segment *segment, int64_t share);
 
 /* Write each segment's shares that finish within max_time to `spans`. */
-Survey survey(const Workload *workload, double max_time, Span *spans, Budget *budget);
+SpanSummary find_spans(const Workload *workload, double max_time, Span *spans, Budget *budget);
 
 /* Floors of the least energy within the times `first` and `last`. The line between them is a floor in between. */
 typedef struct {
@@ -163,7 +163,7 @@ typedef struct {
     double price; /* NaN if there is no relaxation */
 } Finding;
 
-/* `spans` are a survey's that has room. They are cut further. */
+/* `spans` come from `find_spans`, which must have found room. They are cut further. */
 Finding probe_spans(const Workload *workload, Span *spans, const Demand *demand, Budget *budget);
 
 /* ---- timeline.c ---- */
@@ -177,7 +177,7 @@ typedef struct {
     double tolerance, loose_tolerance;         /* relative gains that do not matter, before and after exact_work */
     int64_t exact_work;
     double min_time; /* distributions that take less may be passed over */
-} Aim;
+} Subgoal;
 
 typedef struct {
     Split split;
@@ -185,6 +185,6 @@ typedef struct {
     bool is_loose; /* the search settled for the loose tolerance */
 } Outcome;
 
-Outcome pursue(const Workload *workload, const Aim *aim, Budget *budget);
+Outcome pursue(const Workload *workload, const Subgoal *subgoal, Budget *budget);
 
 #endif

@@ -21,7 +21,7 @@ typedef struct {
 
 typedef struct {
     const Workload *workload;
-    const Aim *aim;
+    const Subgoal *subgoal;
     Budget *budget;
     int64_t exact_until; /* of the budget's work_left */
     Span *spans;
@@ -31,13 +31,13 @@ typedef struct {
     double least; /* its score, or the caller's */
 } Timeline;
 
-static double score(const Aim *aim, double time, double energy) {
-    double total = energy + aim->static_power * time;
-    return aim->objective == TIME ? time : aim->objective == ENERGY ? total : time * total;
+static double score(const Subgoal *subgoal, double time, double energy) {
+    double total = energy + subgoal->static_power * time;
+    return subgoal->objective == TIME ? time : subgoal->objective == ENERGY ? total : time * total;
 }
 
-static bool is_affordable(const Aim *aim, double time, double energy) {
-    return energy < INFINITY && energy + aim->static_power * time <= aim->max_energy;
+static bool is_affordable(const Subgoal *subgoal, double time, double energy) {
+    return energy < INFINITY && energy + subgoal->static_power * time <= subgoal->max_energy;
 }
 
 static bool is_loose(const Timeline *timeline) {
@@ -46,46 +46,52 @@ static bool is_loose(const Timeline *timeline) {
 
 /* Only scores below this are worth finding. */
 static double target_of(const Timeline *timeline) {
-    const Aim *aim = timeline->aim;
-    double tolerance = is_loose(timeline) ? aim->loose_tolerance : aim->objective == TIME ? 0 : aim->tolerance;
+    const Subgoal *subgoal = timeline->subgoal;
+    double tolerance = is_loose(timeline)           ? subgoal->loose_tolerance
+                       : subgoal->objective == TIME ? 0
+                                                    : subgoal->tolerance;
     return timeline->least * (1 - tolerance);
 }
 
 /* The most dynamic energy with which a distribution that takes this long is worth finding. */
 static double cutoff_at(const Timeline *timeline, double time) {
-    const Aim *aim = timeline->aim;
-    double total = aim->max_energy;
-    if (aim->objective == ENERGY) total = fmin(total, target_of(timeline));
-    if (aim->objective == EDP && time > 0) total = fmin(total, target_of(timeline) / time);
-    return total - aim->static_power * time;
+    const Subgoal *subgoal = timeline->subgoal;
+    double total = subgoal->max_energy;
+    if (subgoal->objective == ENERGY) total = fmin(total, target_of(timeline));
+    if (subgoal->objective == EDP && time > 0) total = fmin(total, target_of(timeline) / time);
+    return total - subgoal->static_power * time;
 }
 
 /* No distribution with this much energy that takes longer is worth finding. It errs on the late side. */
 static double latest_for(const Timeline *timeline, double energy) {
-    const Aim *aim = timeline->aim;
-    double target = target_of(timeline), power = aim->static_power, latest = INFINITY;
+    const Subgoal *subgoal = timeline->subgoal;
+    double target = target_of(timeline), power = subgoal->static_power, latest = INFINITY;
     if (power > 0)
-        latest = ((aim->objective == ENERGY ? fmin(target, aim->max_energy) : aim->max_energy) * (1 + 1e-14) - energy) /
-                 power;
-    if (aim->objective == TIME) latest = fmin(latest, nextafter(target, 0));
-    if (aim->objective == EDP && target < INFINITY && (energy > 0 || power > 0))
+        latest =
+            ((subgoal->objective == ENERGY ? fmin(target, subgoal->max_energy) : subgoal->max_energy) * (1 + 1e-14) -
+             energy) /
+            power;
+    if (subgoal->objective == TIME) latest = fmin(latest, nextafter(target, 0));
+    if (subgoal->objective == EDP && target < INFINITY && (energy > 0 || power > 0))
         latest = fmin(latest, 2 * target / (energy + hypot(energy, 2 * sqrt(power) * sqrt(target))) * (1 + 1e-14));
     return latest;
 }
 
 static double bound_of(Timeline *timeline, const Interval *interval) {
-    const Aim *aim = timeline->aim;
-    if (!is_affordable(aim, interval->first, interval->floor)) return INFINITY;
-    double bound = fmax(interval->bound, score(aim, interval->first, interval->floor));
-    bool time_costs = aim->static_power > 0 || aim->objective == EDP;
+    const Subgoal *subgoal = timeline->subgoal;
+    if (!is_affordable(subgoal, interval->first, interval->floor)) return INFINITY;
+    double bound = fmax(interval->bound, score(subgoal, interval->first, interval->floor));
+    bool time_costs = subgoal->static_power > 0 || subgoal->objective == EDP;
     if (!time_costs || bound >= target_of(timeline) || isnan(interval->price) || interval->first == interval->last)
         return bound;
     FloorLine line = floor_line(timeline->workload, interval->price, interval->first, interval->last, timeline->budget);
-    if (!is_affordable(aim, interval->first, line.at_first) && !is_affordable(aim, interval->last, line.at_last))
+    if (!is_affordable(subgoal, interval->first, line.at_first) &&
+        !is_affordable(subgoal, interval->last, line.at_last))
         return INFINITY;
     if (line.at_last < 0) return bound;
     /* Along a falling line, each of the scores is least at one of the ends. */
-    return fmax(bound, fmin(score(aim, interval->first, line.at_first), score(aim, interval->last, line.at_last)));
+    return fmax(bound,
+                fmin(score(subgoal, interval->first, line.at_first), score(subgoal, interval->last, line.at_last)));
 }
 
 /* The heap has room. */
@@ -120,35 +126,35 @@ static bool reserve(Timeline *timeline) {
 }
 
 static void consider(Timeline *timeline, Split split) {
-    const Aim *aim = timeline->aim;
-    if (split.count && is_affordable(aim, split.time, split.energy) &&
-        score(aim, split.time, split.energy) < timeline->least) {
+    const Subgoal *subgoal = timeline->subgoal;
+    if (split.count && is_affordable(subgoal, split.time, split.energy) &&
+        score(subgoal, split.time, split.energy) < timeline->least) {
         release(timeline->budget, timeline->best.loads);
         timeline->best = split;
-        timeline->least = score(aim, split.time, split.energy);
+        timeline->least = score(subgoal, split.time, split.energy);
     } else {
         release(timeline->budget, split.loads);
     }
 }
 
 static Demand demand_at(const Timeline *timeline, double first, double time) {
-    const Aim *aim = timeline->aim;
-    double loose = 0.9 * aim->loose_tolerance;
+    const Subgoal *subgoal = timeline->subgoal;
+    double loose = 0.9 * subgoal->loose_tolerance;
     Demand demand = {
         .cutoff = cutoff_at(timeline, fmax(first, REACH_BACK * time)),
-        .enough = aim->max_energy - aim->static_power * time,
-        .slack = {OPEN_PART * aim->static_power * (time - first), 0},
-        .loose = {loose * aim->static_power * first, loose},
+        .enough = subgoal->max_energy - subgoal->static_power * time,
+        .slack = {OPEN_PART * subgoal->static_power * (time - first), 0},
+        .loose = {loose * subgoal->static_power * first, loose},
         .exact_until = timeline->exact_until,
     };
-    if (aim->objective == EDP && time > first) demand.slack.fraction = OPEN_PART * (time - first) / time;
-    if (aim->objective == TIME) demand.slack.joules = INFINITY; /* any distribution within the budget will do */
+    if (subgoal->objective == EDP && time > first) demand.slack.fraction = OPEN_PART * (time - first) / time;
+    if (subgoal->objective == TIME) demand.slack.joules = INFINITY; /* any distribution within the budget will do */
     return demand;
 }
 
 /* Probe one time limit of an interval, and keep what is still open on either side of it. */
 static void split_at(Timeline *timeline, Interval interval, double time) {
-    Survey found = survey(timeline->workload, time, timeline->spans, timeline->budget);
+    SpanSummary found = find_spans(timeline->workload, time, timeline->spans, timeline->budget);
     Interval before = interval, after = interval;
     before.last = found.slowest;
     after.first = found.next;
@@ -171,21 +177,21 @@ static double middle_of(double first, double last) {
 /* The first time of an interval within which the processors have room for the size, if there is one. */
 static double first_with_room(Timeline *timeline, double first, double last) {
     while (first < last && timeline->budget->status == RUNNING) {
-        Survey found = survey(timeline->workload, middle_of(first, last), timeline->spans, timeline->budget);
+        SpanSummary found = find_spans(timeline->workload, middle_of(first, last), timeline->spans, timeline->budget);
         if (found.has_room) last = found.slowest;
         else first = found.next;
     }
     return first;
 }
 
-Outcome pursue(const Workload *workload, const Aim *aim, Budget *budget) {
-    Timeline timeline = {workload, aim, budget, budget->work_left - aim->exact_work, .least = aim->known};
+Outcome pursue(const Workload *workload, const Subgoal *subgoal, Budget *budget) {
+    Timeline timeline = {workload, subgoal, budget, budget->work_left - subgoal->exact_work, .least = subgoal->known};
     if (!RESIZE(budget, timeline.spans, workload->starts[workload->kinds]) || !reserve(&timeline)) {
         release(budget, timeline.spans);
         return (Outcome){.bound = 0};
     }
     /* The last time settles the least dynamic energy. The first with room nearly always settles the least time. */
-    split_at(&timeline, (Interval){aim->min_time, aim->max_time, .price = NAN}, aim->max_time);
+    split_at(&timeline, (Interval){subgoal->min_time, subgoal->max_time, .price = NAN}, subgoal->max_time);
     for (bool is_first = true; timeline.count && timeline.heap[0].bound < target_of(&timeline); is_first = false) {
         if (!spend(budget, 200) || !reserve(&timeline)) break;
         Interval interval = pop(&timeline);

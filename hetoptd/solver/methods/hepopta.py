@@ -28,7 +28,7 @@ MAX_PROCESSORS = 256
 _BYTES_PER_ENTRY = 256
 
 
-class Point(NamedTuple):
+class DataPoint(NamedTuple):
     size: int
     time_s: float
     energy_j: float
@@ -40,12 +40,12 @@ class Solution(NamedTuple):
 
     energy_j: float
     time_s: float
-    part: Point
+    part: DataPoint
     busy: int
     rest: "Solution | None"
 
 
-IDLE = Point(0, 0.0, 0.0, None)
+IDLE = DataPoint(0, 0.0, 0.0, None)
 LEAF = Solution(0.0, 0.0, IDLE, 0, None)
 
 
@@ -53,7 +53,7 @@ LEAF = Solution(0.0, 0.0, IDLE, 0, None)
 class _Tree:
     """The processors' functions, the size thresholds σ for them, and the memory of visited nodes (PMem)."""
 
-    functions: list[list[Point]]
+    functions: list[list[DataPoint]]
     limits: Limits
     memory: dict[tuple[int, int], list[Solution]] = field(default_factory=dict)
     entries: int = 0
@@ -80,16 +80,16 @@ class _Tree:
         return solutions
 
 
-def _extend(part: Point, rest: Solution) -> Solution:
+def _extend(part: DataPoint, rest: Solution) -> Solution:
     busy = rest.busy + (part is not IDLE)
     return Solution(part.energy_j + rest.energy_j, max(part.time_s, rest.time_s), part, busy, rest)
 
 
-def _functions(pool: Pool) -> list[list[Point]]:
+def _functions(pool: Pool) -> list[list[DataPoint]]:
     if pool.count > MAX_PROCESSORS:
         raise LimitExceeded(f"the paper's algorithm takes at most {MAX_PROCESSORS} processors; use --algorithm auto")
     columns = (pool.sizes.tolist(), pool.times_s.tolist(), pool.energies_j.tolist(), range(len(pool.sizes)))
-    points = [Point(*row) for row in zip(*columns, strict=True)]
+    points = [DataPoint(*row) for row in zip(*columns, strict=True)]
     return [[IDLE, *points[pool.points_of(kind)]] for kind, count in enumerate(pool.counts) for _ in range(count)]
 
 

@@ -34,7 +34,7 @@ from hetoptd.solver.segments import Segments
 
 # The kernel's Load.
 LOAD = np.dtype([("segment", "i8"), ("share", "i8"), ("copies", "i8"), ("time", "f8"), ("energy", "f8")])
-# Of the objective: how far from the optimum an answer may be once a proof has taken too long.
+# Once a proof has taken too long, an answer may be this fraction of the objective away from the optimum.
 GAP = 5e-5
 # A front is found point by point.
 MAX_FRONT_POINTS = 200_000
@@ -50,7 +50,7 @@ FASTER = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Split(Distribution):
+class SegmentSplit(Distribution):
     """A distribution whose `points` are segments, with the share that is taken from each."""
 
     loads: NDArray[np.void]
@@ -154,7 +154,7 @@ class InterpolatedFront:
         )
         if packed:
             loads = np.frombuffer(packed, dtype=LOAD)
-            self._found.append(Split(time_s, energy_j, loads["segment"], loads["copies"], loads))
+            self._found.append(SegmentSplit(time_s, energy_j, loads["segment"], loads["copies"], loads))
             query.consider(self._found[-1])
         if not is_optional:
             self.stop = STOPS[status]

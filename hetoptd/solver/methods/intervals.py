@@ -44,7 +44,7 @@ class Intervals:
         return replace(self, last=last).raised(np.where(before, floor_j, 0.0)).where(self.first <= last)
 
     def with_first_apart(self) -> "Intervals":
-        """Of a single interval: its first time, and then the rest."""
+        """A single interval cut in two: its first time, and then the rest."""
         parts = Intervals(self.first + np.array([0, 1]), np.append(self.first, self.last), self.floors_j.repeat(2))
         return parts.where(parts.first <= parts.last)
 

@@ -30,7 +30,7 @@ from hetoptd.solver.pool import TOLERANCE, Distribution, Pool
 
 # Steps of the search for one time limit when the caller sets no deadline: some seconds.
 _DEFAULT_WORK = 1_000_000_000
-# Of the terms of a Lagrangian; it covers the rounding of their sum.
+# A floor is lowered by this fraction of the Lagrangian's terms, which covers the rounding of their sum.
 _MARGIN = 1e-12
 
 

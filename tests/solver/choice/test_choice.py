@@ -92,7 +92,7 @@ def check_against_brute_force(seed, *, step, capped):
 @pytest.mark.parametrize("seed", range(35))
 def test_every_goal_and_the_front_agree_with_brute_force(seed, step, capped, monkeypatch):
     if seed % 2:  # such small searches would end before they try the pooled floors
-        monkeypatch.setattr(search, "_POOLING_RETURNS", 2)
+        monkeypatch.setattr(search, "_POOLED_TRIES_PER_BRANCHING", 2)
     check_against_brute_force(seed, step=step, capped=capped)
 
 
@@ -151,7 +151,7 @@ def check_against_every_allocation(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_near_equal_nodes_agree_with_solving_every_allocation(seed, monkeypatch):
-    monkeypatch.setattr(search, "_POOLING_RETURNS", seed)
+    monkeypatch.setattr(search, "_POOLED_TRIES_PER_BRANCHING", seed)
     check_against_every_allocation(seed)
 
 
