@@ -21,7 +21,7 @@ from hetoptd.profiles import Profile, read_profiles
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from tests.support.campaigns import Machine, agenda_of, run_campaign, true_cost, true_values  # noqa: E402
+from tests.support.campaigns import Machine, run_campaign, true_cost, true_values, worklist_of  # noqa: E402
 
 DATA = ROOT.parent / "shared" / "data"
 SEEDS = range(1000, 1020)
@@ -52,13 +52,13 @@ def real_error(truth, profiles):
 def with_a_tenth(name, truth, optimum, start_up_s):
     full, tenth, cut_short, stated, real = [], [], 0, [], []
     for seed in SEEDS:
-        profiles, full_s = run_campaign(agenda_of(truth), Machine(truth, [seed, 0], start_up_s=start_up_s))
+        profiles, full_s = run_campaign(worklist_of(truth), Machine(truth, [seed, 0], start_up_s=start_up_s))
         full.append(costs(truth, profiles))
-        agenda, machine = agenda_of(truth), Machine(truth, [seed, 1], start_up_s=start_up_s)
-        profiles, _ = run_campaign(agenda, machine, full_s / 10)
+        worklist, machine = worklist_of(truth), Machine(truth, [seed, 1], start_up_s=start_up_s)
+        profiles, _ = run_campaign(worklist, machine, full_s / 10)
         tenth.append(costs(truth, profiles))
         cut_short += machine.was_cut_short
-        stated += [each.typical_error for each in coverage_of(agenda)[0].values()]
+        stated += [each.typical_error for each in coverage_of(worklist)[0].values()]
         real.append(real_error(truth, profiles))
 
     print(f"\n{name}, start-up {start_up_s} s: {cut_short} of {len(SEEDS)} campaigns had a run cut short;", end=" ")
@@ -94,7 +94,7 @@ def by_number_of_sizes(name, truth, optimum):
     print(f"\n{name}, over the optimum\nsizes  time: mean  worst  energy: mean  worst")
     for count in (2, 3, 6, 12, 24):
         few = evenly_spaced(truth, count)
-        found = [costs(truth, run_campaign(agenda_of(few), Machine(few, [seed, 2]))[0]) for seed in SEEDS[:5]]
+        found = [costs(truth, run_campaign(worklist_of(few), Machine(few, [seed, 2]))[0]) for seed in SEEDS[:5]]
         time, energy = (np.array(found) / optimum - 1).swapaxes(0, 1)
         print(f"{count:5} {time.mean():11.1%} {time.max():6.0%} {energy.mean():13.1%} {energy.max():6.0%}")
 

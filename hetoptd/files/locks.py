@@ -1,17 +1,19 @@
-"""Keeping a second daemon out of a state directory or a socket."""
+"""Locks on files, which keep a second daemon or campaign out. The kernel drops one however its process ends."""
 
 import fcntl
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from hetopt.errors import BadInput
 
 
 @contextmanager
 def exclusively(lock_file: Path, what: str, remedy: str) -> Iterator[None]:
-    """The kernel drops the lock however the process ends, so there is never a stale one. The file stays."""
+    """Hold a lock file for the daemon, or raise `BadInput` at once if another has it. The file stays afterwards."""
     descriptor = os.open(lock_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     try:
         try:
@@ -21,3 +23,18 @@ def exclusively(lock_file: Path, what: str, remedy: str) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def lock_within(file: IO[bytes], wait_s: float) -> bool:
+    """Lock an open file until it is closed. False if another process still holds it after `wait_s`."""
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                return False
+        except OSError:
+            return True  # some cluster file systems are mounted without locks
+        time.sleep(0.05)

@@ -174,12 +174,12 @@ def _requests() -> Iterator[dict[str, Any]]:
         yield json.loads(lines.get())
 
 
-def _leave(*_: object) -> None:
-    _stay()
+def _exit_on_signal(*_: object) -> None:
+    _ignore_signals()
     sys.exit()
 
 
-def _stay() -> None:
+def _ignore_signals() -> None:
     """Let nothing interrupt the cleaning up. A handler, unlike SIG_IGN, is not inherited by `restore`."""
     for number in _ENDING_SIGNALS:
         signal.signal(number, lambda *_: None)
@@ -188,14 +188,14 @@ def _stay() -> None:
 def main() -> None:
     kernel.adopt_orphans()
     for number in _ENDING_SIGNALS:
-        signal.signal(number, _leave)
+        signal.signal(number, _exit_on_signal)
     with ExitStack() as cleanup:
         agent = Agent(cleanup)
         try:
             for request in _requests():
                 _answer(sys.stdout.buffer, partial(getattr(agent, request.pop("do")), **request))
         finally:
-            _stay()
+            _ignore_signals()
             kernel.end_descendants()
             # Standard output may end in half a reply.
             if agent.must_restore:

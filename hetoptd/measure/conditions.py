@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from hetoptd.measure.spec import Point, Spec
+from hetoptd.measure.spec import GridPoint, Spec
 
 _KERNEL_KEYS = ("command", "cpus", "env", "launcher", "apply_setting")
 # These count only where they are given, so that the first release's journals still resume.
 _LATER_KEYS = ("gpu", "control")
 
 
-class Series(NamedTuple):
+class SampleSeries(NamedTuple):
     """The repetitions of one quantity. `conditions` is a digest of the keys that it depends on."""
 
     quantity: Literal["time", "energy", "parallel", "idle"]
@@ -49,25 +49,25 @@ class Conditions:
         self._energy = {name: digest(kernels[name] | meters[name]) for name in spec.processors}
         self._parallel = digest([everything, [processor.settings[0] for processor in spec.processors.values()]])
 
-    def time(self, point: Point) -> Series:
-        return Series("time", *point, self._time)
+    def time(self, point: GridPoint) -> SampleSeries:
+        return SampleSeries("time", *point, self._time)
 
-    def energy(self, point: Point) -> Series:
-        return Series("energy", *point, self._energy[point.processor])
+    def energy(self, point: GridPoint) -> SampleSeries:
+        return SampleSeries("energy", *point, self._energy[point.processor])
 
-    def energy_source(self, processor: str) -> Series:
+    def energy_source(self, processor: str) -> SampleSeries:
         """It has no samples. The journal marks it as failed once the processor is known to have only times."""
-        return self.energy(Point(processor, 0, ""))
+        return self.energy(GridPoint(processor, 0, ""))
 
-    def parallel(self, size: int) -> Series:
-        return Series("parallel", "", size, "", self._parallel)
+    def parallel(self, size: int) -> SampleSeries:
+        return SampleSeries("parallel", "", size, "", self._parallel)
 
-    def idle(self, node: str, meter: object) -> Series:
+    def idle(self, node: str, meter: object) -> SampleSeries:
         return idle_series(node, meter, self._idle_time_s)
 
 
-def idle_series(node: str, meter: object, idle_time_s: float) -> Series:
-    return Series("idle", node, 0, "", digest([meter, idle_time_s]))
+def idle_series(node: str, meter: object, idle_time_s: float) -> SampleSeries:
+    return SampleSeries("idle", node, 0, "", digest([meter, idle_time_s]))
 
 
 def _metering(spec: Spec, name: str) -> dict[str, str]:

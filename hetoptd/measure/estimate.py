@@ -35,7 +35,7 @@ class Tally:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rule:
+class StoppingRule:
     """The paper's MeanUsingTtest: the least repetitions, then more until precise, or until a cap is reached."""
 
     confidence: float

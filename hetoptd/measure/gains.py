@@ -1,13 +1,13 @@
 """What measuring each point would be worth. Pure.
 
 A gain is the squared error that the measurement would remove, summed over the shares that it bears on. Shares count by
-their `places`: mostly evenly, as the workloads do that fill a platform, with some more weight on the small ones, so
+their `positions`: mostly evenly, as the workloads do that fill a platform, with some more weight on the small ones, so
 that small workloads are served too. A setting counts for less where others are known to be both faster and more frugal.
 """
 
 import numpy as np
 
-from hetoptd.measure.grid import Survey
+from hetoptd.measure.grid import ProcessorGrid
 from hetoptd.profiles.model import Floats, Ints
 
 # This part of the weight goes evenly to each doubling of the share, down to about this fraction of the largest.
@@ -23,8 +23,8 @@ _HALVING_REGRET = 0.06
 _FIRST_WIDTH = 0.1
 
 
-def places(sizes: Ints) -> Floats:
-    """From 0 to 1. A range of sizes matters as much as the difference of its ends' places."""
+def positions(sizes: Ints) -> Floats:
+    """From 0 to 1. A range of sizes matters as much as the difference of its ends' positions."""
     if len(sizes) == 1:
         return np.zeros(1)
     even = (sizes - sizes[0]) / (sizes[-1] - sizes[0])
@@ -32,23 +32,23 @@ def places(sizes: Ints) -> Floats:
     return spread
 
 
-def gains(survey: Survey, added: Ints) -> Floats:
-    """Of `added` more repetitions, for each setting and size. It is above zero exactly where a point is open."""
-    where, is_covered, is_measured = places(survey.sizes), survey.is_covered, survey.is_measured
-    regrets = np.array([_regrets(survey, values) for values in (survey.times_s, survey.energies_j)])
+def gains(grid: ProcessorGrid, added: Ints) -> Floats:
+    """The gain of `added` more repetitions, for each setting and size. Above zero exactly where a point is open."""
+    where, is_covered, is_measured = positions(grid.sizes), grid.is_covered, grid.is_measured
+    regrets = np.array([_regrets(grid, values) for values in (grid.times_s, grid.energies_j)])
     best_covered = np.where(is_covered, regrets, np.inf).min(axis=1, keepdims=True)
     advantages = np.maximum(best_covered - regrets, 0).max(axis=0)
     losses = np.minimum(_LOSS_WITHOUT_SETTING + advantages, _LOSS_WITHOUT_SHARE)
     relevance = 1 / (1 + (regrets.min(axis=0) / _HALVING_REGRET) ** 4)
-    squares = np.where(is_covered, survey.errors, losses) ** 2
-    widths = np.array([_widths(where, survey, row) for row in range(len(survey.settings))])
-    removed = np.where(is_measured, added / (survey.counts + added), 1.0)
-    return np.where(survey.is_open, np.maximum(squares * widths * removed * relevance, 1e-30), 0.0)
+    squares = np.where(is_covered, grid.errors, losses) ** 2
+    widths = np.array([_widths(where, grid, row) for row in range(len(grid.settings))])
+    removed = np.where(is_measured, added / (grid.counts + added), 1.0)
+    return np.where(grid.is_open, np.maximum(squares * widths * removed * relevance, 1e-30), 0.0)
 
 
-def _widths(where: Floats, survey: Survey, row: int) -> Floats:
+def _widths(where: Floats, grid: ProcessorGrid, row: int) -> Floats:
     """The part of all shares on which each size of one setting bears."""
-    is_measured, has_failed = survey.is_measured[row], survey.has_failed[row]
+    is_measured, has_failed = grid.is_measured[row], grid.has_failed[row]
     tried = np.flatnonzero(is_measured | has_failed)
     if not is_measured.any():
         return np.full(len(where), _FIRST_WIDTH * (_CHANCE_AMONG_FAILURES if len(tried) else 1))
@@ -66,15 +66,15 @@ def _widths(where: Floats, survey: Survey, row: int) -> Floats:
     upward = is_measured[below] * down * np.where(has_failed[above], up / gap, 1)
     downward = is_measured[above] * up * np.where(has_failed[below], down / gap, 1)
     extending = np.maximum(upward + downward, _CHANCE_AMONG_FAILURES * splitting)
-    return np.where(is_measured, gap / 2, np.where(survey.is_covered[row], splitting, extending))
+    return np.where(is_measured, gap / 2, np.where(grid.is_covered[row], splitting, extending))
 
 
-def _regrets(survey: Survey, values: Floats) -> Floats:
+def _regrets(grid: ProcessorGrid, values: Floats) -> Floats:
     """How far each setting is behind the best, as a fraction, judging by the nearest sizes at which it has a rival."""
     behind = values / np.fmin.reduce(values, axis=0) - 1
-    has_rival = survey.is_covered & (survey.is_covered.sum(axis=0) > 1)
+    has_rival = grid.is_covered & (grid.is_covered.sum(axis=0) > 1)
     regrets = np.zeros(has_rival.shape)
     for row, compared in enumerate(has_rival):
         if compared.any():
-            regrets[row] = np.interp(survey.sizes, survey.sizes[compared], behind[row, compared])
+            regrets[row] = np.interp(grid.sizes, grid.sizes[compared], behind[row, compared])
     return regrets

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from hetoptd.measure.forecast import run_seconds
 from hetoptd.measure.results import profile_so_far
-from hetoptd.measure.spec import Point
-from hetoptd.measure.worklist import Agenda
+from hetoptd.measure.spec import GridPoint
+from hetoptd.measure.worklist import Worklist
 from hetoptd.prediction.predictor import Predictor
 from hetoptd.profiles import Profile
 from hetoptd.profiles.model import Floats, Ints
@@ -19,12 +19,12 @@ from hetoptd.profiles.resampling import stretches
 
 Bools = NDArray[np.bool_]
 
-# Of one run, until enough points have been repeated to tell.
+# The scatter of one run, until enough points have been repeated to tell.
 ASSUMED_SCATTER = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Survey:
+class ProcessorGrid:
     """Apart from `sizes`, each array has a row for each setting and a column for each size."""
 
     processor: str
@@ -38,13 +38,13 @@ class Survey:
     times_s: Floats
     """As measured, or as a plan with a step would interpolate it. NaN where it would not."""
     energies_j: Floats
-    """The same. With only times, they stand in for it."""
+    """Found like `times_s`. If the processor has no energies, these are its times."""
     errors: Floats
-    """Of the time or the energy, whichever is larger, as a fraction. NaN where they are."""
+    """The relative error of the time or of the energy, whichever is larger. NaN where those are NaN."""
     time_run_s: Floats
     """What one run for the time is expected to cost. Zero until the kernel has run at all."""
     energy_run_s: Floats
-    """The same for the energy, and zero if that is not measured."""
+    """What one run for the energy is expected to cost. Zero if the energy is not measured."""
     risks: Floats
     """How many times as much a run might cost, beyond the sizes that have run."""
 
@@ -56,31 +56,31 @@ class Survey:
     def is_measured(self) -> Bools:
         return self.is_covered & (self.counts > 0)
 
-    def point(self, row: int, column: int) -> Point:
-        return Point(self.processor, int(self.sizes[column]), self.settings[row])
+    def point(self, row: int, column: int) -> GridPoint:
+        return GridPoint(self.processor, int(self.sizes[column]), self.settings[row])
 
 
-def survey_of(agenda: Agenda, processor: str) -> Survey:
-    settings, sizes = agenda.spec.processors[processor].settings, np.array(agenda.spec.sizes_of(processor))
+def grid_of(worklist: Worklist, processor: str) -> ProcessorGrid:
+    settings, sizes = worklist.spec.processors[processor].settings, np.array(worklist.spec.sizes_of(processor))
     shape = len(settings), len(sizes)
     counts, is_open, has_failed = np.zeros(shape, np.int64), np.ones(shape, bool), np.zeros(shape, bool)
     time_spent_s, energy_spent_s = np.full(shape, np.nan), np.full(shape, np.nan)
-    for point in agenda.begun(processor):
+    for point in worklist.begun(processor):
         at = settings.index(point.setting), int(sizes.searchsorted(point.size))
-        counts[at], has_failed[at] = agenda.repetitions(point), agenda.failure(point) is not None
-        is_open[at] = agenda.is_open(point)
-        for series, spent_s in zip(agenda.series_of(point), (time_spent_s, energy_spent_s), strict=False):
-            if (tally := agenda.journal.tally(series)).count:
+        counts[at], has_failed[at] = worklist.repetitions(point), worklist.failure(point) is not None
+        is_open[at] = worklist.is_open(point)
+        for series, spent_s in zip(worklist.series_of(point), (time_spent_s, energy_spent_s), strict=False):
+            if (tally := worklist.journal.tally(series)).count:
                 spent_s[at] = tally.spent_s / tally.count
 
     time_run_s, energy_run_s = run_seconds(sizes, time_spent_s), np.zeros(shape)
-    if agenda.measures_energy(processor):
+    if worklist.measures_energy(processor):
         # A meter's rests and periods put a floor under the cost of short kernels.
         floor_s = np.nan_to_num(np.fmin.reduce(energy_spent_s, axis=None))
         expected_s = np.maximum(run_seconds(sizes, energy_spent_s), floor_s)
         energy_run_s = expected_s if floor_s else time_run_s
-    times_s, energies_j, errors = _predicted(profile_so_far(agenda, processor), settings, sizes)
-    return Survey(
+    times_s, energies_j, errors = _predicted(profile_so_far(worklist, processor), settings, sizes)
+    return ProcessorGrid(
         processor=processor,
         sizes=sizes,
         settings=settings,

@@ -8,18 +8,16 @@
 {"finished": true}                                  the profiles were delivered
 """
 
-import errno
-import fcntl
 import json
 import os
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hetopt.errors import BadInput
-from hetoptd.measure.conditions import Series
+from hetoptd.files.locks import lock_within
+from hetoptd.measure.conditions import SampleSeries
 from hetoptd.measure.estimate import Tally
 
 HEADER = b'{"hetopt_journal": 1}\n'
@@ -27,7 +25,7 @@ HEADER = b'{"hetopt_journal": 1}\n'
 LOCK_WAIT_S = 5.0
 
 
-class Journal:
+class SampleJournal:
     """Opening one locks it and reads it. Only `clear` ever removes a sample."""
 
     def __init__(self, path: Path, lock_wait_s: float = LOCK_WAIT_S) -> None:
@@ -38,7 +36,8 @@ class Journal:
         except OSError as error:
             raise BadInput(f"cannot write {path}: {error.strerror}; choose another place for the output") from None
         try:
-            self._lock(lock_wait_s)
+            if not lock_within(self._file, lock_wait_s):
+                raise BadInput(f"another campaign is writing {path}; wait for it, or choose another output")
             self._load()
         except BaseException:
             self._file.close()
@@ -52,7 +51,7 @@ class Journal:
             self.path.unlink(missing_ok=True)
         self._file.close()
 
-    def tally(self, series: Series) -> Tally:
+    def tally(self, series: SampleSeries) -> Tally:
         return self.tallies.get(series, Tally())
 
     def begin(self, digests: Mapping[str, str]) -> list[str]:
@@ -61,10 +60,10 @@ class Journal:
         self._append({"spec": digests})
         return [key for key in {**before, **digests} if before.get(key) != digests.get(key)]
 
-    def add(self, series: Series, value: float, spent_s: float) -> None:
+    def add(self, series: SampleSeries, value: float, spent_s: float) -> None:
         self._append({"series": series, "value": value, "spent_s": spent_s})
 
-    def fail(self, series: Series, failure: str) -> None:
+    def fail(self, series: SampleSeries, failure: str) -> None:
         self._append({"series": series, "failure": failure})
 
     def retry(self, processor: str | None = None) -> None:
@@ -79,22 +78,10 @@ class Journal:
         self._write(HEADER)
 
     def _reset(self) -> None:
-        self.tallies: dict[Series, Tally] = {}
-        self.failures: dict[Series, str] = {}
+        self.tallies: dict[SampleSeries, Tally] = {}
+        self.failures: dict[SampleSeries, str] = {}
         self.finished = False
         self._digests: Mapping[str, str] = {}
-
-    def _lock(self, wait_s: float) -> None:
-        deadline = time.monotonic() + wait_s
-        while True:
-            try:
-                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno != errno.EWOULDBLOCK:
-                    return None  # some cluster file systems are mounted without locks
-            if time.monotonic() >= deadline:
-                raise BadInput(f"another campaign is writing {self.path}; wait for it, or choose another output")
-            time.sleep(0.05)
 
     def _load(self) -> None:
         self._file.seek(0)
@@ -120,9 +107,9 @@ class Journal:
         elif "retry" in record:
             self.failures = {key: why for key, why in self.failures.items() if record["retry"] not in (None, key[1])}
         elif "failure" in record:
-            self.failures[Series(*record["series"])] = record["failure"]
+            self.failures[SampleSeries(*record["series"])] = record["failure"]
         elif not self.finished:
-            series = Series(*record["series"])
+            series = SampleSeries(*record["series"])
             self.tallies[series] = self.tally(series).plus(record["value"], record["spent_s"])
 
     def _append(self, record: dict[str, Any]) -> None:
@@ -149,5 +136,5 @@ def idle_powers(path: Path) -> dict[str, float]:
             if line.startswith(b'{"series": ["idle"'):
                 with suppress(ValueError, TypeError, KeyError):
                     record = json.loads(line)
-                    samples.setdefault(Series(*record["series"]).conditions, []).append(float(record["value"]))
+                    samples.setdefault(SampleSeries(*record["series"]).conditions, []).append(float(record["value"]))
     return {conditions: sum(powers) / len(powers) for conditions, powers in samples.items()}

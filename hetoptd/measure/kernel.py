@@ -15,7 +15,7 @@ from typing import IO
 
 from hetopt.errors import BadInput
 from hetopt.host import proc
-from hetopt.host.cpus import pinned as pinned
+from hetopt.host.cpus import pinned
 
 GRACE_S = 2.0
 _PR_SET_CHILD_SUBREAPER = 36

@@ -1,4 +1,4 @@
-"""The meters in use. A station is one meter on one node, read by one of the agents there."""
+"""The meters in use, with their idle power."""
 
 import time
 from collections import defaultdict
@@ -10,7 +10,7 @@ from hetopt.meters import Energy, TooCoarse
 from hetopt.meters.coverage import Covered, check_apart
 from hetopt.meters.interface import MIN_PERIODS
 from hetoptd.measure.conditions import Conditions, digest
-from hetoptd.measure.journal import Journal
+from hetoptd.measure.journal import SampleJournal
 from hetoptd.measure.spec import Spec
 from hetoptd.measure.worker import Worker
 
@@ -21,7 +21,9 @@ _PROBES_IN_A_ROW = 4
 
 
 @dataclass(frozen=True)
-class Station:
+class CampaignMeter:
+    """One meter on one node. `reader` is the worker whose agent has it open."""
+
     node: str
     reader: Worker
     period_s: float
@@ -36,23 +38,24 @@ def idle_window(reader: Worker, seconds: float) -> Energy:
     return Energy(**reader.ask("end_window"))
 
 
-def open_stations(
-    spec: Spec, workers: Mapping[str, Worker], nodes: Mapping[str, str], journal: Journal, conditions: Conditions
-) -> dict[str, Station]:
-    """Each metered processor's station, with its static power. No kernel may be running."""
+def open_meters(
+    spec: Spec, workers: Mapping[str, Worker], nodes: Mapping[str, str], journal: SampleJournal, conditions: Conditions
+) -> dict[str, CampaignMeter]:
+    """The meter of each processor that has one, with its static power. No kernel may be running."""
     readers: dict[tuple[str, str], tuple[Worker, float]] = {}
-    stations = {}
+    meters = {}
     for name, worker in workers.items():
-        meter, stated_w = spec.metering(name)
-        if meter is None:
+        description, stated_w = spec.metering(name)
+        if description is None:
             continue
         # A serial meter can be opened only once.
         if (key := (nodes[name], digest(spec.meter_identity(name)))) not in readers:
-            period_s = worker.ask("open_meter", description=meter, is_own=spec.processors[name].meter is not None)
+            is_own = spec.processors[name].meter is not None
+            period_s = worker.ask("open_meter", description=description, is_own=is_own)
             readers[key] = worker, period_s or (0.0 if stated_w == 0 else _observed_period(worker))
         reader, period_s = readers[key]
         if stated_w is not None:
-            stations[name] = Station(nodes[name], reader, period_s, stated_w)
+            meters[name] = CampaignMeter(nodes[name], reader, period_s, stated_w)
             continue
         series = conditions.idle(nodes[name], spec.meter_identity(name))
         while journal.tally(series).count < IDLE_WINDOWS:
@@ -62,18 +65,18 @@ def open_stations(
                 raise TooCoarse(f"{error}, or state static_power_w") from None
             journal.add(series, idle.power_w, idle.duration_s)
         tally = journal.tally(series)
-        stations[name] = Station(nodes[name], reader, period_s, tally.mean, tally.half_width(spec.confidence))
-    return stations
+        meters[name] = CampaignMeter(nodes[name], reader, period_s, tally.mean, tally.half_width(spec.confidence))
+    return meters
 
 
-def check_stations_apart(stations: Mapping[str, Station]) -> None:
-    """Refuse stations that cannot be added up, because two on one node see the same energy."""
+def check_meters_apart(meters: Mapping[str, CampaignMeter]) -> None:
+    """Refuse meters that cannot be added up, because two on one node see the same energy."""
     covers = defaultdict(list)
-    for station in {station.reader: station for station in stations.values()}.values():
-        covers[station.node].append([Covered(**each) for each in station.reader.ask("meter_covers")])
-    for meters in covers.values():
+    for meter in {meter.reader: meter for meter in meters.values()}.values():
+        covers[meter.node].append([Covered(**each) for each in meter.reader.ask("meter_covers")])
+    for on_one_node in covers.values():
         try:
-            check_apart(meters)
+            check_apart(on_one_node)
         except BadInput as error:
             raise BadInput(f"--check-additivity adds up the processors' meters, but {error}") from None
 

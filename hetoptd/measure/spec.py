@@ -10,7 +10,6 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from hetopt.controls.interface import AS_FOUND, value_of
 from hetopt.controls.kinds import checked, module_of
-from hetopt.host.cpus import MAX_CPU as MAX_CPU
 from hetopt.host.gpus import VISIBLE
 from hetopt.meters.kinds import on_gpu
 from hetopt.units import parse_duration, parse_percentage, parse_power, parse_size
@@ -24,7 +23,7 @@ MAX_REPETITIONS = 1_000_000
 MAX_DURATION_S = 365 * 86_400
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One thing to measure."""
 
     processor: str
@@ -230,9 +229,9 @@ class Spec(JobSpec):
     def sizes_of(self, name: str) -> list[int]:
         return self.processors[name].sizes or self.sizes or []
 
-    def points(self, name: str) -> list[Point]:
+    def points(self, name: str) -> list[GridPoint]:
         return [
-            Point(name, size, setting) for size in self.sizes_of(name) for setting in self.processors[name].settings
+            GridPoint(name, size, setting) for size in self.sizes_of(name) for setting in self.processors[name].settings
         ]
 
 

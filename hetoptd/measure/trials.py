@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from hetopt.meters import Energy, MeterError
-from hetoptd.measure.meters import Station
-from hetoptd.measure.spec import Point
-from hetoptd.measure.worker import Outcome, Worker, answering
+from hetoptd.measure.meters import CampaignMeter
+from hetoptd.measure.spec import GridPoint
+from hetoptd.measure.worker import KernelRun, Worker, answering
 
 # Short kernels are repeated until they have run for this many of the meter's periods.
 FILL_PERIODS = 5
@@ -17,25 +17,25 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Metered:
+class MeteredRuns:
     """The dynamic energy of one run of each point, and their last outcomes.
 
     There is no energy if any of them failed, or has neither a meter nor a report of its own.
     """
 
-    outcomes: Mapping[Point, Outcome]
+    outcomes: Mapping[GridPoint, KernelRun]
     energy_j: float | None
 
 
 class Trials:
-    def __init__(self, workers: Mapping[str, Worker], stations: Mapping[str, Station]) -> None:
+    def __init__(self, workers: Mapping[str, Worker], meters: Mapping[str, CampaignMeter]) -> None:
         self._workers = workers
-        self._stations = stations
-        self._last_wall_s: dict[Point, float] = {}
+        self._meters = meters
+        self._last_wall_s: dict[GridPoint, float] = {}
         self.reports_energy: dict[str, bool] = {}
         """For each processor whose kernel has run well, whether it has ever reported its own energy."""
 
-    def together(self, points: Sequence[Point], timed: Collection[Point] = ()) -> dict[Point, Outcome]:
+    def together(self, points: Sequence[GridPoint], timed: Collection[GridPoint] = ()) -> dict[GridPoint, KernelRun]:
         """Start one point of each processor at once, and return each one's first outcome.
 
         In a real run all processors are busy to the end. So one that finishes early starts again, unmeasured, while
@@ -43,7 +43,7 @@ class Trials:
         """
         self._prepare(points)
         running = {self._workers[point.processor]: point for point in points}
-        outcomes: dict[Point, Outcome] = {}
+        outcomes: dict[GridPoint, KernelRun] = {}
         start_s = time.monotonic()
         for worker, point in running.items():
             worker.start_kernel(point)
@@ -62,17 +62,17 @@ class Trials:
         self._last_wall_s = {point: outcome.wall_s for point, outcome in outcomes.items() if not outcome.failure}
         return outcomes
 
-    def metered(self, points: Sequence[Point]) -> Metered:
+    def metered(self, points: Sequence[GridPoint]) -> MeteredRuns:
         """Run the points at once, with nothing else. An energy that kernels report is preferred to the meters'."""
         self._prepare(points)
-        known = (self._stations[point.processor] for point in points if point.processor in self._stations)
-        stations = list({station.reader: station for station in known}.values())
-        period_s = max((station.period_s for station in stations), default=0.0)
+        known = (self._meters[point.processor] for point in points if point.processor in self._meters)
+        meters = list({meter.reader: meter for meter in known}.values())
+        period_s = max((meter.period_s for meter in meters), default=0.0)
 
         # A meter lags. A period of rest on each side keeps earlier work out of the window and all of this work in it.
         time.sleep(period_s)
-        for station in stations:
-            station.reader.ask("start_window")
+        for meter in meters:
+            meter.reader.ask("start_window")
         time.sleep(period_s)
         rounds, until_s = 0, time.monotonic() + FILL_PERIODS * period_s
         while True:
@@ -81,25 +81,25 @@ class Trials:
             reported = [outcome.energy_j for outcome in outcomes.values() if outcome.energy_j is not None]
             failed = any(outcome.failure for outcome in outcomes.values())
             complete = len(reported) == len(points)
-            if failed or complete or any(point.processor not in self._stations for point in points):
-                for station in stations:
+            if failed or complete or any(point.processor not in self._meters for point in points):
+                for meter in meters:
                     with suppress(MeterError):
-                        station.reader.ask("end_window")
-                return Metered(outcomes, sum(reported) if complete and not failed else None)
+                        meter.reader.ask("end_window")
+                return MeteredRuns(outcomes, sum(reported) if complete and not failed else None)
             if time.monotonic() >= until_s:
                 break
         time.sleep(period_s)
 
-        for station in stations:
-            station.reader.send("end_window")
-        return Metered(outcomes, sum(_dynamic_j(station) for station in stations) / rounds)
+        for meter in meters:
+            meter.reader.send("end_window")
+        return MeteredRuns(outcomes, sum(_dynamic_j(meter) for meter in meters) / rounds)
 
-    def _prepare(self, points: Sequence[Point]) -> None:
+    def _prepare(self, points: Sequence[GridPoint]) -> None:
         for point in points:
             self._workers[point.processor].prepare(point)
 
 
-def _dynamic_j(station: Station) -> float:
-    energy = Energy(**station.reader.receive())
-    dynamic_j = energy.dynamic_j(station.static_power_w)
+def _dynamic_j(meter: CampaignMeter) -> float:
+    energy = Energy(**meter.reader.receive())
+    dynamic_j = energy.dynamic_j(meter.static_power_w)
     return dynamic_j if abs(dynamic_j) > _ROUNDING * energy.energy_j else 0.0

@@ -21,7 +21,7 @@ from hetopt.host import templates
 from hetopt.meters import MeterError, TooCoarse
 from hetoptd.measure import agent
 from hetoptd.measure.kernel import GRACE_S, last_line
-from hetoptd.measure.spec import Point, Processor
+from hetoptd.measure.spec import GridPoint, Processor
 
 _PR_SET_PDEATHSIG = 1
 _ERRORS = {"TooCoarse": TooCoarse, "MeterError": MeterError, "NotYet": MeterError}
@@ -32,7 +32,7 @@ class OutOfTime(Exception):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class KernelRun:
     """One run of a kernel. `time_s` and `energy_j` are what it reported itself; `failure` is empty on success."""
 
     wall_s: float
@@ -99,7 +99,7 @@ class Worker:
         )
 
     @property
-    def last_words(self) -> str:
+    def last_error_line(self) -> str:
         return last_line(self._errors, skipping=agent.MARK)
 
     def fileno(self) -> int:
@@ -126,7 +126,7 @@ class Worker:
         self.send(do, **arguments)
         return self.receive()
 
-    def prepare(self, point: Point) -> None:
+    def prepare(self, point: GridPoint) -> None:
         """Put the point's setting into force, outside any measurement."""
         processor = self.processor
         if processor.control is not None and point.setting != self._setting:
@@ -151,11 +151,11 @@ class Worker:
         self._tell_of_restoring(reply)
         return "error" not in reply
 
-    def start_kernel(self, point: Point) -> None:
+    def start_kernel(self, point: GridPoint) -> None:
         self.send("run", **self._command(self.processor.command, point))
 
-    def outcome(self) -> Outcome:
-        return Outcome(**self.receive())
+    def outcome(self) -> KernelRun:
+        return KernelRun(**self.receive())
 
     def dismiss(self) -> None:
         """Tell the agent to end its kernel and leave."""
@@ -170,11 +170,11 @@ class Worker:
         except subprocess.TimeoutExpired:
             self._process.terminate()
         if self._setting is not None:
-            self._tell_of_restoring(self._parting_reply())
+            self._tell_of_restoring(self._reply_at_exit())
         self._output.close()
         self._errors.close()
 
-    def _parting_reply(self) -> Any:
+    def _reply_at_exit(self) -> Any:
         """An agent that is dismissed with a setting in force restores unasked, and answers on standard error."""
         if not self.processor.restores:
             return {"error": "there is no restore"}
@@ -192,7 +192,7 @@ class Worker:
             self._warn_once(f"{self.name}: restore printed: {reply['result']}")
         self._setting = None
 
-    def _command(self, command: str | list[str], point: Point) -> dict[str, object]:
+    def _command(self, command: str | list[str], point: GridPoint) -> dict[str, object]:
         values = templates.variables(self.name, point.size, point.setting)
         env = templates.environment(self.processor.env, values)
         return {"words": templates.words(command, values), "env": env, "timeout_s": self._timeout_s}
@@ -211,7 +211,7 @@ class Worker:
     def _cause(self) -> str:
         """srun's last line only says that a task failed, and the first often says why."""
         first = os.pread(self._errors.fileno(), 200, 0).decode(errors="replace").partition("\n")[0]
-        return self.last_words if first in ("", self.last_words) else f"{first} ... {self.last_words}"
+        return self.last_error_line if first in ("", self.last_error_line) else f"{first} ... {self.last_error_line}"
 
 
 def answering(workers: Collection[Worker], timeout_s: float | None = None) -> Worker | None:

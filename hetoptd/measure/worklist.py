@@ -4,26 +4,26 @@ from collections import defaultdict
 from pathlib import Path
 
 from hetopt.errors import BadInput
-from hetoptd.measure.conditions import Conditions, Series
-from hetoptd.measure.estimate import Rule
-from hetoptd.measure.journal import Journal
-from hetoptd.measure.spec import Point, Spec
+from hetoptd.measure.conditions import Conditions, SampleSeries
+from hetoptd.measure.estimate import StoppingRule
+from hetoptd.measure.journal import SampleJournal
+from hetoptd.measure.spec import GridPoint, Spec
 
 
-class Agenda:
-    def __init__(self, spec: Spec, journal: Journal, *, check_additivity: bool = False) -> None:
+class Worklist:
+    def __init__(self, spec: Spec, journal: SampleJournal, *, check_additivity: bool = False) -> None:
         self.spec = spec
         self.journal = journal
         self.conditions = Conditions(spec, Path.cwd())
         least, most = spec.repetitions
-        self.rule = Rule(
+        self.rule = StoppingRule(
             confidence=spec.confidence, precision=spec.precision, least=least, most=most, time_cap_s=spec.time_cap_s
         )
         by_size = defaultdict(list)
         for name in spec.processors:
             for point in spec.points(name):
                 by_size[point.size].append(point)
-        self.points: dict[int, list[Point]] = dict(sorted(by_size.items()))
+        self.points: dict[int, list[GridPoint]] = dict(sorted(by_size.items()))
         # Each size that all processors have -> their points at their first settings.
         self.parallel = self._parallel() if check_additivity else {}
 
@@ -37,38 +37,38 @@ class Agenda:
     def measures_energy(self, processor: str) -> bool:
         return not (self.modelled(processor) or self.only_times(processor))
 
-    def series_of(self, point: Point) -> list[Series]:
-        """Its time, and then its energy if that is measured."""
+    def series_of(self, point: GridPoint) -> list[SampleSeries]:
+        """The series of the point's time, and then that of its energy if that is measured."""
         time = self.conditions.time(point)
         return [time, self.conditions.energy(point)] if self.measures_energy(point.processor) else [time]
 
-    def failure(self, point: Point) -> str | None:
+    def failure(self, point: GridPoint) -> str | None:
         return next(filter(None, map(self.journal.failures.get, self.series_of(point))), None)
 
-    def wanted(self, series: Series) -> bool:
+    def wanted(self, series: SampleSeries) -> bool:
         """Whether it needs another repetition."""
         if series.quantity == "parallel":
             points = self.parallel[series.size]
         else:
-            points = [Point(series.subject, series.size, series.setting)]
+            points = [GridPoint(series.subject, series.size, series.setting)]
         if series in self.journal.failures or any(map(self.failure, points)):
             return False
         return not self.rule.enough(self.journal.tally(series))
 
-    def is_open(self, point: Point) -> bool:
+    def is_open(self, point: GridPoint) -> bool:
         return any(map(self.wanted, self.series_of(point)))
 
     def is_finished(self) -> bool:
         return not any(self.wanted(series) for size in self.points for series in self.series_at(size))
 
-    def repetitions(self, point: Point) -> int:
-        """The lesser of its time's and its energy's."""
+    def repetitions(self, point: GridPoint) -> int:
+        """How many samples the point has: of its time or of its energy, whichever are fewer."""
         return min(self.journal.tally(series).count for series in self.series_of(point))
 
-    def begun(self, processor: str) -> list[Point]:
+    def begun(self, processor: str) -> list[GridPoint]:
         """Its points that have a sample or a failure, by size and then in the order of the settings."""
         named = {
-            Point(processor, series.size, series.setting)
+            GridPoint(processor, series.size, series.setting)
             for series in (*self.journal.tallies, *self.journal.failures)
             if series.subject == processor
         }
@@ -80,7 +80,7 @@ class Agenda:
             and (self.failure(point) or any(self.journal.tally(series).count for series in self.series_of(point)))
         ]
 
-    def series_at(self, size: int) -> list[Series]:
+    def series_at(self, size: int) -> list[SampleSeries]:
         parallel = [self.conditions.parallel(size)] if size in self.parallel else []
         return [*(series for point in self.points[size] for series in self.series_of(point)), *parallel]
 
@@ -97,7 +97,7 @@ class Agenda:
         sizes = {series.size for series in self.journal.tallies} & self.points.keys()
         return sum(self.journal.tally(series).count for size in sizes for series in self.series_at(size))
 
-    def _parallel(self) -> dict[int, list[Point]]:
+    def _parallel(self) -> dict[int, list[GridPoint]]:
         processors = self.spec.processors
         if len(processors) < 2:
             raise BadInput("--check-additivity compares processors together and apart; it needs two or more")

@@ -7,7 +7,7 @@ from hetopt import Goal
 from hetoptd.measure.budget import coverage_of
 from hetoptd.measure.forecast import run_seconds
 from hetoptd.profiles import Profile, read_profiles
-from tests.support.campaigns import Machine, agenda_of, run_campaign, true_cost
+from tests.support.campaigns import Machine, run_campaign, true_cost, worklist_of
 from tests.support.needs import measured_data
 
 SIZES = np.arange(64, 4097, 64)
@@ -26,10 +26,10 @@ def two_lines(slower=3):
 def test_a_tenth_of_the_time_gives_plans_near_the_full_campaigns_on_measured_curves(name):
     truth = read_profiles(measured_data(name) / "profiles.csv")
     capacity = sum(int(profile.sizes.max()) for profile in truth.values())
-    full, full_s = run_campaign(agenda_of(truth), Machine(truth, 0, start_up_s=1))
+    full, full_s = run_campaign(worklist_of(truth), Machine(truth, 0, start_up_s=1))
     excesses = []
     for seed in (1, 2):
-        profiles, _ = run_campaign(agenda_of(truth), Machine(truth, seed, start_up_s=1), full_s / 10)
+        profiles, _ = run_campaign(worklist_of(truth), Machine(truth, seed, start_up_s=1), full_s / 10)
         for size in range(capacity // 5, capacity, capacity // 10):
             excesses.append(true_cost(truth, profiles, size, FASTEST) / true_cost(truth, full, size, FASTEST) - 1)
     assert np.mean(excesses) < 0.02
@@ -40,14 +40,14 @@ def test_a_tenth_of_the_time_gives_plans_near_the_full_campaigns_on_measured_cur
 def test_nothing_is_started_that_overruns_and_little_time_is_left_over(power, budget_s):
     truth = {"cpu": curve(0.05 + 9 * (SIZES / 4096) ** power), "gpu": curve(0.05 + 3 * (SIZES / 4096) ** power)}
     machine = Machine(truth, seed=1, noise=0.01)
-    _, spent_s = run_campaign(agenda_of(truth), machine, budget_s)
+    _, spent_s = run_campaign(worklist_of(truth), machine, budget_s)
     assert not machine.was_cut_short
     assert spent_s > 0.75 * budget_s
 
 
 def test_the_whole_range_comes_before_any_detail():
     truth = two_lines()
-    profiles, _ = run_campaign(agenda_of(truth), Machine(truth, seed=1), 70)
+    profiles, _ = run_campaign(worklist_of(truth), Machine(truth, seed=1), 70)
     for profile in profiles.values():
         assert (profile.sizes[0], profile.sizes[-1]) == (64, 4096)
         assert len(profile) < 10
@@ -56,7 +56,7 @@ def test_the_whole_range_comes_before_any_detail():
 
 def test_a_slow_processor_does_not_keep_a_fast_one_from_its_large_sizes():
     truth = two_lines(slower=100)
-    profiles, _ = run_campaign(agenda_of(truth), Machine(truth, seed=1), 400)
+    profiles, _ = run_campaign(worklist_of(truth), Machine(truth, seed=1), 400)
     assert profiles["gpu"].sizes[-1] == 4096
     assert profiles["cpu"].sizes[-1] < 4096
 
@@ -64,7 +64,7 @@ def test_a_slow_processor_does_not_keep_a_fast_one_from_its_large_sizes():
 def test_sizes_gather_where_the_profile_is_rough():
     rough = np.where(SIZES > 2048, 1 + 0.3 * np.sin(SIZES / 70), 1)
     truth = {"cpu": curve((5 + SIZES / 1000) * rough)}
-    profiles, _ = run_campaign(agenda_of(truth), Machine(truth, seed=1, noise=0.005), 700)
+    profiles, _ = run_campaign(worklist_of(truth), Machine(truth, seed=1, noise=0.005), 700)
     sizes = profiles["cpu"].sizes
     assert (sizes > 2048).sum() > 1.5 * (sizes <= 2048).sum()
 
@@ -75,7 +75,7 @@ def test_the_fastest_and_the_most_frugal_setting_reach_the_largest_size_and_a_po
     truth = {
         "gpu": Profile.of(np.tile(SIZES, 3), times_s, energies_j, np.repeat(["a", "frugal", "quick"], 64).tolist())
     }
-    profiles, _ = run_campaign(agenda_of(truth), Machine(truth, seed=1), 100)
+    profiles, _ = run_campaign(worklist_of(truth), Machine(truth, seed=1), 100)
     sizes = {setting: profiles["gpu"].sizes[rows] for setting, rows in profiles["gpu"].by_setting().items()}
     assert sizes["frugal"][-1] == sizes["quick"][-1] == 4096
     assert sizes["a"].sum() < sizes["quick"].sum() / 5
@@ -84,7 +84,7 @@ def test_the_fastest_and_the_most_frugal_setting_reach_the_largest_size_and_a_po
 def test_the_largest_size_that_works_is_closed_in_on_and_only_failures_are_holes():
     truth = two_lines()
     machine = Machine(truth, seed=1, fails=lambda point: point.processor == "gpu" and point.size > 3000)
-    profiles, _ = run_campaign(agenda_of(truth), machine, 400)
+    profiles, _ = run_campaign(worklist_of(truth), machine, 400)
     assert profiles["gpu"].sizes[-1] == 2944
     assert min(size for size, _ in profiles["gpu"].holes) >= 3008
     assert len(profiles["gpu"].holes) < 10
@@ -94,22 +94,22 @@ def test_the_largest_size_that_works_is_closed_in_on_and_only_failures_are_holes
 def test_more_time_makes_it_surer_and_enough_finishes_all_that_the_spec_asks():
     truth = {"cpu": curve(1 + SIZES[:16] / 1000, SIZES[:16])}
     # So precise that times and energies need different numbers of repetitions.
-    agenda, machine = agenda_of(truth, precision=0.02), Machine(truth, seed=1)
+    worklist, machine = worklist_of(truth, precision=0.02), Machine(truth, seed=1)
     errors = []
     for budget_s in (20, 200, 1e6):
-        assert not agenda.is_finished()
-        run_campaign(agenda, machine, budget_s)
-        errors.append(coverage_of(agenda)[0]["cpu"].typical_error)
-    assert agenda.is_finished()
+        assert not worklist.is_finished()
+        run_campaign(worklist, machine, budget_s)
+        errors.append(coverage_of(worklist)[0]["cpu"].typical_error)
+    assert worklist.is_finished()
     assert errors == sorted(errors, reverse=True)
-    assert coverage_of(agenda)[1] == 0
+    assert coverage_of(worklist)[1] == 0
 
 
 def test_the_forecast_of_the_rest_is_what_a_campaign_with_no_budget_then_takes():
     truth = two_lines()
-    agenda, machine = agenda_of(truth), Machine(truth, seed=1)
-    run_campaign(agenda, machine, 300)
-    assert coverage_of(agenda)[1] == pytest.approx(run_campaign(agenda, machine)[1], rel=0.1)
+    worklist, machine = worklist_of(truth), Machine(truth, seed=1)
+    run_campaign(worklist, machine, 300)
+    assert coverage_of(worklist)[1] == pytest.approx(run_campaign(worklist, machine)[1], rel=0.1)
 
 
 def test_a_setting_that_never_ran_is_expected_to_be_as_slow_as_the_slowest():

@@ -5,10 +5,10 @@ from functools import reduce
 import pytest
 from scipy import stats
 
-from hetoptd.measure.estimate import Rule, Tally
+from hetoptd.measure.estimate import StoppingRule, Tally
 from hetoptd.measure.forecast import seconds_left
 
-RULE = Rule(confidence=0.95, precision=0.1, least=3, most=10, time_cap_s=100)
+RULE = StoppingRule(confidence=0.95, precision=0.1, least=3, most=10, time_cap_s=100)
 
 
 def tally(values, each_s=1):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hetopt import BadInput
-from hetoptd.measure.journal import Journal
+from hetoptd.measure.journal import SampleJournal
 from tests.support.commands import BIN
 from tests.support.daemon import wait_for
 
@@ -114,8 +114,8 @@ def test_a_processor_that_failed_everywhere_is_tried_again(lab):
 
 
 def test_two_campaigns_cannot_share_a_journal(tmp_path):
-    with closing(Journal(tmp_path / "j")), pytest.raises(BadInput, match="another campaign is writing"):
-        Journal(tmp_path / "j", lock_wait_s=0)
+    with closing(SampleJournal(tmp_path / "j")), pytest.raises(BadInput, match="another campaign is writing"):
+        SampleJournal(tmp_path / "j", lock_wait_s=0)
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import hetoptd
 from hetopt import Infeasible
 from hetoptd.measure.budget import spend
 from hetoptd.measure.campaign import Campaign
-from hetoptd.measure.journal import Journal
-from hetoptd.measure.results import findings_of
+from hetoptd.measure.journal import SampleJournal
+from hetoptd.measure.results import results_of
 from hetoptd.measure.spec import Spec
-from hetoptd.measure.trials import Metered
-from hetoptd.measure.worker import Outcome, OutOfTime
-from hetoptd.measure.worklist import Agenda
+from hetoptd.measure.trials import MeteredRuns
+from hetoptd.measure.worker import KernelRun, OutOfTime
+from hetoptd.measure.worklist import Worklist
 
 
 def true_values(truth, processor, share, setting):
@@ -40,7 +40,7 @@ class Machine:
         for point in points:
             time_s, energy_j = true_values(self.truth, *point) * np.exp(self.rng.normal(0, self.noise, 2))
             failure = "exit status 1" if self.fails(point) else ""
-            outcomes[point] = Outcome(time_s + self.start_up_s, failure, False, time_s, energy_j)
+            outcomes[point] = KernelRun(time_s + self.start_up_s, failure, False, time_s, energy_j)
         self.now_s += max(outcome.wall_s for outcome in outcomes.values())
         if self.now_s > self.deadline_s:
             self.now_s, self.was_cut_short = self.deadline_s, True
@@ -49,7 +49,7 @@ class Machine:
 
     def metered(self, points):
         outcomes = self.together(points)
-        return Metered(outcomes, sum(outcome.energy_j for outcome in outcomes.values()))
+        return MeteredRuns(outcomes, sum(outcome.energy_j for outcome in outcomes.values()))
 
     def _ignore(self, *_):
         """Nobody watches."""
@@ -57,12 +57,12 @@ class Machine:
     doing = advanced = warn = _ignore
 
 
-class _UnwrittenJournal(Journal):
+class _UnwrittenJournal(SampleJournal):
     def _write(self, data):
         """Waiting for the disk would take most of the time."""
 
 
-def agenda_of(truth, **keys):
+def worklist_of(truth, **keys):
     """Of all the true points, with the spec's defaults."""
     processors = {
         name: {"command": "simulated", "sizes": np.unique(profile.sizes).tolist()}
@@ -70,22 +70,22 @@ def agenda_of(truth, **keys):
         for name, profile in truth.items()
     }
     with tempfile.TemporaryDirectory() as folder, closing(_UnwrittenJournal(Path(folder, "journal"))) as journal:
-        return Agenda(Spec.model_validate({"processors": processors} | keys), journal)
+        return Worklist(Spec.model_validate({"processors": processors} | keys), journal)
 
 
-def run_campaign(agenda, machine, budget_s=None):
-    """Go on with the agenda. Return the profiles, and the seconds that it took."""
+def run_campaign(worklist, machine, budget_s=None):
+    """Go on with the worklist. Return the profiles, and the seconds that it took."""
     start_s = machine.now_s
     machine.deadline_s = math.inf if budget_s is None else start_s + budget_s
-    campaign = Campaign(agenda, machine, machine, lambda: machine.now_s)
+    campaign = Campaign(worklist, machine, machine, lambda: machine.now_s)
     try:
         if budget_s is None:
             campaign.measure_all()
         else:
-            spend(agenda, campaign.visit, lambda: machine.deadline_s - machine.now_s)
+            spend(worklist, campaign.carry_out, lambda: machine.deadline_s - machine.now_s)
     except OutOfTime:
         assert budget_s is not None
-    return findings_of(agenda).profiles, machine.now_s - start_s
+    return results_of(worklist).profiles, machine.now_s - start_s
 
 
 def true_cost(truth, profiles, size, goal):

@@ -22,7 +22,7 @@ from hetoptd.files.saving import save_whole
 if TYPE_CHECKING:
     from hetoptd.cli.output.measure_progress import ProgressDisplay
     from hetoptd.measure.spec import Spec
-    from hetoptd.measure.worklist import Agenda
+    from hetoptd.measure.worklist import Worklist
     from hetoptd.profiles import Profiles
 
 EXAMPLE = "hetopt measure examples/matmul.yaml -o matmul.csv --time-budget 10m"
@@ -70,16 +70,19 @@ def run(args: argparse.Namespace) -> int:
     from hetoptd.cli.output.measure_progress import BudgetDisplay, ProgressDisplay
     from hetoptd.cli.output.measure_summary import print_summary
     from hetoptd.measure.campaign import Interrupted, NotRestored, measure
-    from hetoptd.measure.journal import Journal
-    from hetoptd.measure.results import findings_of
+    from hetoptd.measure.journal import SampleJournal
+    from hetoptd.measure.results import results_of
     from hetoptd.measure.spec import read_spec
-    from hetoptd.measure.worklist import Agenda
+    from hetoptd.measure.worklist import Worklist
 
     spec = read_spec(args.spec)
     _check_destinations(args)
     _warn_of_srun(spec)
-    with closing(Journal(Path(f"{args.output}.journal"))) as journal, Signals(catch=deadline_s is not None) as signals:
-        agenda = Agenda(spec, journal, check_additivity=args.check_additivity)
+    with (
+        closing(SampleJournal(Path(f"{args.output}.journal"))) as journal,
+        Signals(catch=deadline_s is not None) as signals,
+    ):
+        agenda = Worklist(spec, journal, check_additivity=args.check_additivity)
         resuming = f"the samples are in {journal.path}, so the same command resumes"
         if deadline_s is None:
             display = ProgressDisplay(agenda, quiet=args.quiet)
@@ -93,15 +96,15 @@ def run(args: argparse.Namespace) -> int:
                 signals.hold()
         except NotRestored as error:
             # The samples are as good as ever, so the profiles are delivered first.
-            stations, ending = error.stations, error
+            stations, ending = error.meters, error
         except KeyboardInterrupt as interruption:
             if deadline_s is None or not isinstance(interruption, Interrupted):
                 raise signals.cancelled(f"interrupted; {resuming}") from None
-            stations, ending = interruption.stations, signals.cancelled(f"interrupted; {resuming}")
+            stations, ending = interruption.meters, signals.cancelled(f"interrupted; {resuming}")
         is_interrupted = isinstance(ending, Cancelled)
         if deadline_s is not None:
             check_usable(agenda, args.time_budget, display.activity, ending)
-        findings = findings_of(agenda)
+        findings = results_of(agenda)
         _write(args.output, findings.profiles)
         signals.release()
         # Whoever interrupts may have seen something wrong, so the daemon's profiles are left alone.
@@ -136,7 +139,7 @@ def _warn_of_srun(spec: Spec) -> None:
             )
 
 
-def _take_up(agenda: Agenda, display: ProgressDisplay, args: argparse.Namespace) -> None:
+def _take_up(agenda: Worklist, display: ProgressDisplay, args: argparse.Namespace) -> None:
     """Decide what the journal's samples still count for, and say so."""
     journal = agenda.journal
     if args.restart or (journal.finished and not args.extend):

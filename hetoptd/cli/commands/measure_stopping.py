@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from hetopt.errors import BadInput, Cancelled, HetoptError
 
 if TYPE_CHECKING:
-    from hetoptd.measure.worklist import Agenda
+    from hetoptd.measure.worklist import Worklist
 
 
 class Signals:
@@ -50,7 +50,7 @@ class Signals:
             raise KeyboardInterrupt
 
 
-def check_usable(agenda: Agenda, budget_s: float, activity: str, ending: HetoptError | None) -> None:
+def check_usable(agenda: Worklist, budget_s: float, activity: str, ending: HetoptError | None) -> None:
     """Raise if the campaign stopped before some processor had a point. `ending` is what else went wrong."""
     from hetoptd.measure.results import profile_so_far
 

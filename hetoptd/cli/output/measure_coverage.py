@@ -6,10 +6,10 @@ from datetime import timedelta
 from hetopt.messages import warn
 from hetoptd.cli.output.tables import print_table
 from hetoptd.measure.budget import Coverage, coverage_of
-from hetoptd.measure.worklist import Agenda
+from hetoptd.measure.worklist import Worklist
 
 
-def coverage_document(agenda: Agenda, budget_s: float) -> dict[str, object]:
+def coverage_document(agenda: Worklist, budget_s: float) -> dict[str, object]:
     coverage, rest_s = coverage_of(agenda)
     _warn_of_gaps(coverage)
     return {
@@ -20,7 +20,7 @@ def coverage_document(agenda: Agenda, budget_s: float) -> dict[str, object]:
     }
 
 
-def print_coverage(agenda: Agenda) -> None:
+def print_coverage(agenda: Worklist) -> None:
     coverage, rest_s = coverage_of(agenda)
     _warn_of_gaps(coverage)
     rows = (

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from hetopt.messages import warn
 from hetopt.printable import printable
 from hetoptd.measure.forecast import seconds_left
-from hetoptd.measure.worklist import Agenda
+from hetoptd.measure.worklist import Worklist
 
 REDRAW_S = 0.25
 LINES_PER_BUDGET = 10
@@ -21,7 +21,7 @@ LINES_PER_BUDGET = 10
 class ProgressDisplay:
     """The campaign's observer. It draws only when told something, so that drawing is in no measurement."""
 
-    def __init__(self, agenda: Agenda, *, quiet: bool) -> None:
+    def __init__(self, agenda: Worklist, *, quiet: bool) -> None:
         self._agenda = agenda
         self._quiet = quiet
         self._live = sys.stderr.isatty() and not quiet
@@ -95,7 +95,7 @@ class ProgressDisplay:
 class BudgetDisplay(ProgressDisplay):
     """Progress is the part of the time budget that is spent."""
 
-    def __init__(self, agenda: Agenda, budget_s: float, deadline_s: float, *, quiet: bool) -> None:
+    def __init__(self, agenda: Worklist, budget_s: float, deadline_s: float, *, quiet: bool) -> None:
         super().__init__(agenda, quiet=quiet)
         self._budget_s, self._deadline_s = budget_s, deadline_s
         self._lines = 0

@@ -11,16 +11,20 @@ from hetopt.printable import printable
 from hetoptd.cli.output.measure_coverage import coverage_document, print_coverage
 from hetoptd.cli.output.tables import number, print_json, print_table
 from hetoptd.measure.campaign import ENERGY_SOURCES
-from hetoptd.measure.meters import Station
-from hetoptd.measure.results import Findings
-from hetoptd.measure.worklist import Agenda
+from hetoptd.measure.meters import CampaignMeter
+from hetoptd.measure.results import CampaignResults
+from hetoptd.measure.worklist import Worklist
 from hetoptd.profiles import Profile
 
 HOLES_SHOWN = 10
 
 
 def print_summary(
-    args: argparse.Namespace, agenda: Agenda, findings: Findings, stations: Mapping[str, Station], revision: int | None
+    args: argparse.Namespace,
+    agenda: Worklist,
+    findings: CampaignResults,
+    stations: Mapping[str, CampaignMeter],
+    revision: int | None,
 ) -> None:
     _warn_of_doubts(agenda, findings, stations)
     differences = [each.difference for each in findings.additivity]
@@ -46,7 +50,7 @@ def print_summary(
     print(f"\n{printable(f'Wrote {args.output}{uploaded}.')}")
 
 
-def _warn_of_doubts(agenda: Agenda, findings: Findings, stations: Mapping[str, Station]) -> None:
+def _warn_of_doubts(agenda: Worklist, findings: CampaignResults, stations: Mapping[str, CampaignMeter]) -> None:
     if timed := [name for name, profile in findings.profiles.items() if not profile.has_energies]:
         warn(
             f"with no source of energy, only times were measured for {', '.join(timed)}; "
@@ -71,7 +75,7 @@ def _warn_of_doubts(agenda: Agenda, findings: Findings, stations: Mapping[str, S
         warn("additivity could not be checked, since no size ran on all processors together")
 
 
-def _document(findings: Findings, stations: Mapping[str, Station]) -> dict[str, object]:
+def _document(findings: CampaignResults, stations: Mapping[str, CampaignMeter]) -> dict[str, object]:
     def described(name: str) -> dict[str, object]:
         station = stations.get(name)
         return {
@@ -87,7 +91,7 @@ def _document(findings: Findings, stations: Mapping[str, Station]) -> dict[str, 
     }
 
 
-def _print_processors(findings: Findings, stations: Mapping[str, Station]) -> None:
+def _print_processors(findings: CampaignResults, stations: Mapping[str, CampaignMeter]) -> None:
     def row(name: str) -> list[str]:
         profile = findings.profiles[name]
         results = [result for point, result in findings.points.items() if point.processor == name]
@@ -107,14 +111,14 @@ def _print_processors(findings: Findings, stations: Mapping[str, Station]) -> No
     print_table(headers, map(row, findings.profiles), left=(0, 5))
 
 
-def _print_holes(findings: Findings) -> None:
+def _print_holes(findings: CampaignResults) -> None:
     for point, cause in islice(findings.holes.items(), HOLES_SHOWN):
         print(printable(f"Hole: {point}: {cause}"))
     if len(findings.holes) > HOLES_SHOWN:
         print(f"There are {len(findings.holes) - HOLES_SHOWN} more holes; --json lists them all.")
 
 
-def _source(profile: Profile, station: Station | None) -> str:
+def _source(profile: Profile, station: CampaignMeter | None) -> str:
     if not profile.has_energies:
         return "none: only times"
     if profile.modelled:
@@ -125,7 +129,7 @@ def _source(profile: Profile, station: Station | None) -> str:
     return f"above a static power of {number(station.static_power_w)} W ({how})"
 
 
-def _print_additivity(findings: Findings, spread: Mapping[str, float]) -> None:
+def _print_additivity(findings: CampaignResults, spread: Mapping[str, float]) -> None:
     print()
     print_table(
         ["size", "parallel (J)", "combined (J)", "difference"],
