@@ -82,9 +82,9 @@ def _run(words: Sequence[str] | None) -> int:
         share_one_heap()
         # gRPC's own log is not JSON, and at its finest it prints credentials.
         os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    from hetoptd.server.settings import Arguments, load_settings
+    from hetoptd.server.settings import DaemonArguments, load_settings
 
-    arguments = Arguments(args.config, args.listen, args.state_dir, args.metrics)
+    arguments = DaemonArguments(args.config, args.listen, args.state_dir, args.metrics)
     if args.check_config:
         settings = load_settings(arguments)
         for warning in settings.warnings():

@@ -250,7 +250,7 @@ class _Chooser:
 
 
 def _background_columns(grid: ProcessorGrid, sizes: Ints) -> Ints:
-    """For each size, the nearest measured one that is no larger, so as not to delay the others; or else the smallest."""
+    """For each size, the nearest measured one that is no larger, so that nobody waits for it; or else the smallest."""
     measured = np.flatnonzero(grid.is_measured.any(axis=0))
     columns: Ints = measured[np.maximum(grid.sizes[measured].searchsorted(sizes, side="right") - 1, 0)]
     return columns

@@ -12,7 +12,7 @@ from hetopt.errors import BadInput, Denied, HetoptError
 from hetopt.rpc import munge
 from hetopt.rpc.credentials import Unauthenticated, read_token
 from hetoptd.server.config.schema import AccessConfig, Listener, MungeRule, Right
-from hetoptd.server.scheduling.threads import leave_reception
+from hetoptd.server.scheduling.threads import end_authentication
 
 # To administer includes the rights to create and to own.
 ALL_RIGHTS: frozenset[Right] = frozenset(("plan", "report", "administer"))
@@ -118,7 +118,7 @@ def _digest(token: str) -> bytes:
 @functools.lru_cache(maxsize=4096)
 def _groups(uid: int, gid: int, _period: int) -> frozenset[int]:
     """A credential names one group. The others come from this host's directory, which can be slow."""
-    leave_reception()
+    end_authentication()
     try:
         user = pwd.getpwuid(uid)
     except KeyError:

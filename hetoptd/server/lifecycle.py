@@ -19,19 +19,21 @@ from hetoptd.server.access import anonymous_caller
 from hetoptd.server.config.database import read_password
 from hetoptd.server.heap import collect_less, release_free_memory
 from hetoptd.server.logs import log, set_level, start_logging
+from hetoptd.server.metrics.endpoint import serving_metrics
 from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.reloading import taking_reloads
 from hetoptd.server.rpc import listeners
 from hetoptd.server.rpc.calls import Service, handlers
-from hetoptd.server.scheduling.threads import Threads
+from hetoptd.server.scheduling.threads import CallThreads
 from hetoptd.server.services import SERVICES
 from hetoptd.server.services.standard import Health, add_standard_services
-from hetoptd.server.settings import Arguments, Settings, load_settings
+from hetoptd.server.settings import DaemonArguments, DaemonSettings, load_settings
 from hetoptd.server.signals import signals
 from hetoptd.server.state.core import Core
-from hetoptd.server.state.gauges import readings
+from hetoptd.server.state.gauges import state_metrics
 from hetoptd.server.systemd import notify
-from hetoptd.store import FILE_NAME, Store
+from hetoptd.store import Store
+from hetoptd.store.sqlite import FILE_NAME
 
 GRACE_S = 5.0
 
@@ -44,7 +46,7 @@ _HOUSEKEEPING_S = 5.0
 _SWITCH_INTERVAL_S = 0.0002
 
 
-def serve(arguments: Arguments) -> None:
+def serve(arguments: DaemonArguments) -> None:
     """Run until SIGTERM or SIGINT. The caller must have called `hold_signals`."""
     settings = load_settings(arguments)
     start_logging()
@@ -68,7 +70,7 @@ def serve(arguments: Arguments) -> None:
             notify("READY=1")
             for received in signals(_HOUSEKEEPING_S):
                 if received is signal.SIGALRM:
-                    _keep_house(core)
+                    _housekeeping(core)
                 elif received is signal.SIGHUP:
                     reload()
                 else:
@@ -85,7 +87,7 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
-def _keep_house(core: Core) -> None:
+def _housekeeping(core: Core) -> None:
     # An outage is told once, and not at every tick.
     with suppress(Unavailable):
         core.pins.save()
@@ -94,7 +96,7 @@ def _keep_house(core: Core) -> None:
     release_free_memory()
 
 
-def _start(settings: Settings, stack: ExitStack) -> Core:
+def _start(settings: DaemonSettings, stack: ExitStack) -> Core:
     """Everything that another daemon could hold is claimed before the database is opened."""
     try:
         settings.state_dir.mkdir(0o700, parents=True, exist_ok=True)
@@ -106,7 +108,7 @@ def _start(settings: Settings, stack: ExitStack) -> Core:
         remedy = "choose a place that this user can write to with --state-dir and --listen"
         raise BadInput(f"cannot use {error.filename}: {error.strerror}; {remedy}") from None
     metrics = Metrics()
-    metrics_address = stack.enter_context(metrics.serving(settings.config.metrics))
+    metrics_address = stack.enter_context(serving_metrics(metrics.registry, settings.config.metrics))
     store = Store(
         settings.state_dir, settings.config.database, partial(read_password, settings.config.database_password_file)
     )
@@ -114,10 +116,10 @@ def _start(settings: Settings, stack: ExitStack) -> Core:
     core = Core(settings, store, metrics)
     core.metrics_address = metrics_address
     stack.callback(core.pins.try_to_save)
-    metrics.read_at_scrape(lambda: readings(core))
+    metrics.read_at_scrape(lambda: state_metrics(core))
     core.tables.start()
     stack.callback(core.tables.stop)
-    services = [kind(core) for kind in SERVICES]
+    services = [service_class(core) for service_class in SERVICES]
     for service in services:
         service.start()
         stack.callback(service.stop)
@@ -126,7 +128,7 @@ def _start(settings: Settings, stack: ExitStack) -> Core:
 
 
 def _listen(core: Core, services: Sequence[Service], stack: ExitStack) -> None:
-    threads = [stack.enter_context(Threads()) for _ in core.config.listeners]
+    threads = [stack.enter_context(CallThreads()) for _ in core.config.listeners]
     names = [service.DESCRIPTOR.full_name for service in services]
     health, servers = Health(names), list[grpc.Server]()
 
@@ -155,13 +157,14 @@ def _listen(core: Core, services: Sequence[Service], stack: ExitStack) -> None:
         server.start()
 
 
-def _reload(core: Core, arguments: Arguments) -> None:
+def _reload(core: Core, arguments: DaemonArguments) -> None:
     """All of the file is taken, or none of it."""
     notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
     try:
         settings = load_settings(arguments)
         changed = [key for key in _FIXED_AT_START if attrgetter(key)(settings.config) != attrgetter(key)(core.config)]
-        changed += ["state_dir"] if settings.state_dir != core.settings.state_dir else []
+        if settings.state_dir != core.settings.state_dir:
+            changed.append("state_dir")
         if changed:
             raise BadInput(f"{arguments.config}: {', '.join(changed)} cannot change while hetoptd runs; restart it")
         _warn(settings)
@@ -176,7 +179,7 @@ def _reload(core: Core, arguments: Arguments) -> None:
     notify("READY=1")
 
 
-def _warn(settings: Settings) -> None:
+def _warn(settings: DaemonSettings) -> None:
     for warning in settings.warnings():
         log("warning", "secret_exposed", error=warning)
     if settings.config.database and (unused := settings.state_dir / FILE_NAME).exists():

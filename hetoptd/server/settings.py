@@ -1,4 +1,4 @@
-"""The configuration with all that it refers to, read and checked. A reload swaps one `Settings` for the next."""
+"""The configuration with all that it refers to, read and checked. A reload swaps one `DaemonSettings` for the next."""
 
 import ssl
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from hetoptd.store import postgresql_driver
 
 
 @dataclass(frozen=True)
-class Arguments:
+class DaemonArguments:
     """From the command line. They win over the file."""
 
     config: Path | None = None
@@ -25,7 +25,7 @@ class Arguments:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Settings:
+class DaemonSettings:
     config: Config
     """With the arguments and the defaults filled in."""
     state_dir: Path
@@ -41,7 +41,7 @@ class Settings:
         return [f"every user can read {path}; chmod o-r it" for path in secrets if path.stat().st_mode & 0o004]
 
 
-def load_settings(arguments: Arguments) -> Settings:
+def load_settings(arguments: DaemonArguments) -> DaemonSettings:
     config = Config() if arguments.config is None else read_config(arguments.config)
     try:
         config = _completed(config, arguments)
@@ -51,12 +51,12 @@ def load_settings(arguments: Arguments) -> Settings:
             _check_listener(listener, config, access)
         state_dir = (arguments.state_dir or config.state_dir or default_state_dir()).absolute()
         key_pair = None if config.tls is None else _key_pair(config.tls)
-        return Settings(config, state_dir, Inventory(config.inventory), access, key_pair)
+        return DaemonSettings(config, state_dir, Inventory(config.inventory), access, key_pair)
     except BadInput as error:
         raise BadInput(f"{arguments.config}: {error}" if arguments.config else str(error)) from None
 
 
-def _completed(config: Config, arguments: Arguments) -> Config:
+def _completed(config: Config, arguments: DaemonArguments) -> Config:
     listeners = list(config.listeners)
     if arguments.listen or not listeners:
         configured = {listener.address: listener for listener in listeners}

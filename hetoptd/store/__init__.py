@@ -30,8 +30,7 @@ from hetoptd.store.pins import PinStore
 from hetoptd.store.platforms import PlatformStore
 from hetoptd.store.profiles import ProfileStore
 from hetoptd.store.runs import RunStore
-from hetoptd.store.sqlite import FILE_NAME as FILE_NAME
-from hetoptd.store.sqlite import Sqlite
+from hetoptd.store.sqlite import FILE_NAME, Sqlite
 
 if TYPE_CHECKING:
     from hetoptd.store.postgresql import Postgresql

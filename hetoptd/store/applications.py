@@ -9,7 +9,7 @@ from hetoptd.store.database import Database
 
 
 @dataclass(frozen=True)
-class Totals:
+class QuotaUsage:
     applications: int
     memory_bytes: int
 
@@ -50,10 +50,10 @@ class ApplicationStore:
         with self._database.transaction(app) as sql:
             sql.execute("UPDATE applications SET owner = ?, sharing = ? WHERE name = ?", (sharing.owner, lists, app))
 
-    def totals(self, owner: str | None = None) -> Totals:
+    def totals(self, owner: str | None = None) -> QuotaUsage:
         """Of one owner, or of the whole site. Nobody else adds to them until the enclosing transaction ends."""
         query = "SELECT count(*), coalesce(sum(memory_bytes), 0) FROM applications"
         with self._database.transaction() as sql:
             self._database.lock_totals()
             rows = sql.execute(query) if owner is None else sql.execute(f"{query} WHERE owner = ?", (owner,))
-            return Totals(*map(int, rows.fetchone()))
+            return QuotaUsage(*map(int, rows.fetchone()))

@@ -15,14 +15,14 @@ Values: TypeAlias = Sequence[Any] | Mapping[str, Any]
 FLAGS = ("modelled", "refused", "frozen", "independent_ranks", "awaiting_energy", "kept", "failed", "exclusive")
 
 
-class Rows(Protocol):
+class Cursor(Protocol):
     def fetchone(self) -> Any: ...
     def fetchall(self) -> list[Any]: ...
     def __iter__(self) -> Iterator[Any]: ...
 
 
 class Sql(Protocol):
-    def execute(self, statement: str, values: Any = ..., /) -> Rows: ...
+    def execute(self, statement: str, values: Any = ..., /) -> Cursor: ...
     def executemany(self, statement: str, rows: Iterable[Any], /) -> object: ...
 
 
@@ -56,7 +56,7 @@ class Database(ABC):
 
     @abstractmethod
     def snapshot(self) -> AbstractContextManager[Sql]:
-        """The same, but all of the block's statements see one state."""
+        """Like `reading`, but all of the block's statements see one state."""
 
     @abstractmethod
     def transaction(self, app: str | None = None) -> AbstractContextManager[Sql]:

@@ -43,8 +43,8 @@ class PinJournal:
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             with suppress(ValueError, TypeError):
                 pin_id, caller, packed, refused, created_at, made_for = json.loads(line)
-                twin = bytes.fromhex(made_for) if made_for else None
-                pins[bytes.fromhex(pin_id)] = Pin(caller, b64decode(packed), refused, created_at, twin)
+                step_id = bytes.fromhex(made_for) if made_for else None
+                pins[bytes.fromhex(pin_id)] = Pin(caller, b64decode(packed), refused, created_at, step_id)
         return pins
 
     def clear(self) -> None:

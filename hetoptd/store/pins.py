@@ -18,7 +18,7 @@ class Pin:
     """The answer is an error."""
     created_at: float = field(default_factory=time.time)
     made_for: bytes | None = None
-    """The id of another pin, if this one is only its twin for hooks of the first release."""
+    """The id of a step's pin, if this one only repeats its plan for hooks of the first release."""
 
     @property
     def answer(self) -> bytes:

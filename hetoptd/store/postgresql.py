@@ -19,7 +19,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from hetopt.errors import BadInput, Unavailable
 from hetoptd.store.connections import MAX_CONNECTIONS, Connection, Connections
-from hetoptd.store.database import Database, Rows, Sql, Values
+from hetoptd.store.database import Cursor, Database, Sql, Values
 from hetoptd.store.migrations import POSTGRESQL_MIGRATIONS, refuse_if_newer
 from hetoptd.store.moving import TABLES, columns_of, copy_table
 from hetoptd.store.sqlite import Sqlite
@@ -29,7 +29,7 @@ _LEAST_SERVER = 12
 # They may all be waiting for one lock, so some connections are kept for reads and pins.
 _MOST_TRANSACTIONS = MAX_CONNECTIONS - 6
 _BACKUP_ROWS = 2000
-_PATIENT = "SET LOCAL idle_in_transaction_session_timeout = '10min'; SET LOCAL lock_timeout = '10min'"
+_LONG_TIMEOUTS = "SET LOCAL idle_in_transaction_session_timeout = '10min'; SET LOCAL lock_timeout = '10min'"
 
 
 def _lock_number(*words: str) -> int:
@@ -38,7 +38,7 @@ def _lock_number(*words: str) -> int:
 
 
 _SITE, _TOTALS = _lock_number("site"), _lock_number("totals")
-_BEGIN_ALONE = f"BEGIN; {_PATIENT}; SELECT pg_advisory_xact_lock({_SITE})"
+_BEGIN_ALONE = f"BEGIN; {_LONG_TIMEOUTS}; SELECT pg_advisory_xact_lock({_SITE})"
 
 
 @functools.lru_cache(maxsize=1024)
@@ -64,7 +64,7 @@ class _Sql:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
 
-    def execute(self, statement: str, values: Values = (), /) -> Rows:
+    def execute(self, statement: str, values: Values = (), /) -> Cursor:
         return self.connection.execute(_translated(statement), _adapted(values), binary=True)
 
     def executemany(self, statement: str, rows: Iterable[Values], /) -> None:
@@ -221,7 +221,7 @@ class Postgresql(Database):
 
     def backup(self, target: Path, check: Callable[[], None]) -> None:
         with closing(Sqlite(target)) as copy, copy.replacing() as into, self.snapshot() as sql:
-            sql.connection.execute(_PATIENT)
+            sql.connection.execute(_LONG_TIMEOUTS)
             for table in TABLES:
                 columns = columns_of(into, table)
                 # A named cursor leaves the rows on the server until they are asked for.

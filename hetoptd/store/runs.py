@@ -30,9 +30,11 @@ class StoredRun:
     completed_at: float
 
 
-def _build(kind: type[T], names: Sequence[str], row: Iterable[Any]) -> T:
+def _build(record_class: type[T], names: Sequence[str], row: Iterable[Any]) -> T:
     values = zip(names, row, strict=True)
-    return kind(**{name: bool(value) if name in FLAGS and value is not None else value for name, value in values})
+    return record_class(
+        **{name: bool(value) if name in FLAGS and value is not None else value for name, value in values}
+    )
 
 
 def _insert(table: str, names: Sequence[str]) -> str:
@@ -59,14 +61,10 @@ class RunStore:
             query = "SELECT id FROM runs WHERE app = :app AND run_id = :run_id AND reporter = :reporter"
             return int(sql.execute(query, row).fetchone()[0])
 
-    def add_part(self, key: int, part: Run, ranks: Sequence[RankResult], now: float) -> None:
-        """Add `ranks`, which are those of `part` that are new."""
-        self.add_ranks(key, ranks, vars(part), now)
-
-    def add_ranks(self, key: int, ranks: Sequence[RankResult], said: Mapping[str, Any], now: float) -> None:
+    def add_ranks(self, key: int, ranks: Sequence[RankResult], of_whole_run: Mapping[str, Any], now: float) -> None:
         """Add ranks that are new. The last of them makes the run pending. A run that has expired is taken up again.
 
-        `said` is what their reports say of the whole run: `independent_ranks`, `slurm_step` and the promise.
+        `of_whole_run` is what their reports say of the whole run: `independent_ranks`, `slurm_step` and the promise.
         """
         with self._database.transaction() as sql:
             sql.executemany(_insert("run_ranks", ("run", *_RANK)), (vars(rank) | {"run": key} for rank in ranks))
@@ -81,7 +79,7 @@ class RunStore:
                        static_power_w = coalesce(static_power_w, :static_power_w),
                        chance = coalesce(chance, :chance)
                    WHERE id = :key""",
-                {**said, "key": key, "count": len(ranks), "now": now},
+                {**of_whole_run, "key": key, "count": len(ranks), "now": now},
             )
 
     def put_nodes(self, key: int, nodes: Collection[NodeResult]) -> None:
@@ -228,7 +226,7 @@ class RunStore:
             rows = sql.execute(query, values).fetchall()
         return [StoredRun(key, _build(RunRecord, _RECORD, rest), completed_at) for key, completed_at, *rest in rows]
 
-    def _rows(self, kind: type[T], names: Sequence[str], source: str, *values: object) -> tuple[T, ...]:
+    def _rows(self, record_class: type[T], names: Sequence[str], source: str, *values: object) -> tuple[T, ...]:
         with self._database.reading() as sql:
             rows = sql.execute(f"SELECT {', '.join(names)} FROM {source}", values).fetchall()
-        return tuple(_build(kind, names, row) for row in rows)
+        return tuple(_build(record_class, names, row) for row in rows)

@@ -20,7 +20,7 @@ _WAL_LIMIT_BYTES = 16 << 20
 _BACKUP_STEP_PAGES = 1024
 _IDLE_READERS = 8
 # Long enough for a small change that is ahead in the line.
-_IMPATIENCE_S = 0.002
+_SHORT_WAIT_S = 0.002
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
@@ -44,7 +44,7 @@ class Sqlite(Database):
             self._inspect()
             self._connection = self._connect()
         except sqlite3.Error as error:
-            remedy = "free some space" if _kind(error) in _NO_ROOM else "check it, or restore a backup"
+            remedy = "free some space" if _result_code(error) in _NO_ROOM else "check it, or restore a backup"
             raise BadInput(f"cannot open the database {self.path} ({error}); {remedy}") from None
 
     def _inspect(self) -> None:
@@ -57,7 +57,7 @@ class Sqlite(Database):
                 check_version(connection, self.path)
             except sqlite3.OperationalError as error:
                 # With no room for the WAL's index, or a journal to roll back, `migrate` makes the check.
-                if _kind(error) not in (*_NO_ROOM, sqlite3.SQLITE_READONLY):
+                if _result_code(error) not in (*_NO_ROOM, sqlite3.SQLITE_READONLY):
                     raise
 
     def _connect(self, locking: str = "NORMAL") -> sqlite3.Connection:
@@ -75,7 +75,7 @@ class Sqlite(Database):
             connection.execute("PRAGMA foreign_keys = ON")
         except BaseException as error:
             connection.close()
-            if locking == "NORMAL" and isinstance(error, sqlite3.Error) and _kind(error) in _NO_ROOM:
+            if locking == "NORMAL" and isinstance(error, sqlite3.Error) and _result_code(error) in _NO_ROOM:
                 # This mode keeps the WAL's index in memory, so that the daemon can start on a full disk.
                 self._exclusive = True
                 return self._connect("EXCLUSIVE")
@@ -139,7 +139,7 @@ class Sqlite(Database):
         if (joined := getattr(self._in_use, "connection", None)) is not None:
             yield joined
             return
-        if not self._lock.acquire(timeout=-1 if patient else _IMPATIENCE_S):
+        if not self._lock.acquire(timeout=-1 if patient else _SHORT_WAIT_S):
             raise Busy
         try:
             changes = self._connection.total_changes
@@ -172,9 +172,9 @@ class Sqlite(Database):
 
     def _failure(self, verb: str, error: sqlite3.Error) -> Unavailable:
         self.failures += 1
-        if _kind(error) in _NO_ROOM:
+        if _result_code(error) in _NO_ROOM:
             remedy = f"free some space in {self.path.parent}"
-        elif _kind(error) in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_SCHEMA):
+        elif _result_code(error) in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_SCHEMA):
             remedy = f"SQLite {sqlite3.sqlite_version} refuses a statement, which is a bug unless the schema was edited"
         else:
             remedy = f"check {self.path}"
@@ -213,6 +213,6 @@ class Sqlite(Database):
             self._connection.close()
 
 
-def _kind(error: sqlite3.Error) -> int:
+def _result_code(error: sqlite3.Error) -> int:
     """The primary result code."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF

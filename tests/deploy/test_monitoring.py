@@ -10,7 +10,7 @@ import yaml
 
 from hetopt import Goal, Infeasible
 from hetopt.runs import RankResult, Run
-from hetoptd.server.metrics.registry import DEFAULT_ADDRESS
+from hetoptd.server.metrics.endpoint import DEFAULT_ADDRESS
 from tests.support.commands import PAPER_EXAMPLE
 from tests.support.daemon import Daemon, wait_for
 from tests.support.needs import ROOT, program

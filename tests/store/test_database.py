@@ -8,9 +8,10 @@ from contextlib import closing
 import pytest
 
 from hetopt import BadInput, Unavailable
-from hetoptd.store import FILE_NAME, Store
+from hetoptd.store import Store
 from hetoptd.store.codec import from_columns
 from hetoptd.store.migrations import MIGRATIONS, migrate
+from hetoptd.store.sqlite import FILE_NAME
 from tests.support.uploads import marked
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from hetopt import Goal
-from hetoptd.store import FILE_NAME
+from hetoptd.store.sqlite import FILE_NAME
 from tests.support.daemon import Daemon
 from tests.support.first_release import first_release
 from tests.support.postgresql import shared_server

@@ -6,9 +6,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hetopt.meters.prometheus import Prometheus
 from hetopt.units import parse_percentage
+from hetoptd.files.fields import Section
 from hetoptd.learning.plausibility import MAX_REPORTERS
 from hetoptd.learning.state import Policy
-from hetoptd.server.config.values import Count, FilePath, Seconds, Section
+from hetoptd.server.config.values import Count, FilePath, Seconds
 
 
 class PrometheusEnergy(Section):

@@ -7,11 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hetopt.rpc.address import UnixAddress, parse_address
 from hetopt.rpc.wire.nodes import check_local_meter
+from hetoptd.files.fields import Section
 from hetoptd.files.yaml_files import load_model
-from hetoptd.inventory import NodeGroup as NodeGroup
+from hetoptd.inventory import NodeGroup
 from hetoptd.server.config.database import checked_url
 from hetoptd.server.config.learning import LearningConfig
-from hetoptd.server.config.values import FOLDER, Count, FilePath, Seconds, Section, Whole, anchored
+from hetoptd.server.config.values import FOLDER, Count, FilePath, Seconds, Whole, anchored
 
 MIB = 1 << 20
 

@@ -7,8 +7,6 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from hetopt.units import parse_duration
-from hetoptd.files.fields import Section as Section
-from hetoptd.files.fields import Watts as Watts
 
 # The folder that relative paths start from: the file's own.
 FOLDER: ContextVar[Path] = ContextVar("folder")

@@ -1,19 +1,13 @@
 """Prometheus metrics. Every label is bounded: methods, status codes, and applications that exist."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import Metric
-from prometheus_client.exposition import start_http_server
 from prometheus_client.registry import Collector
 
-from hetopt.errors import BadInput
-from hetopt.rpc.address import TcpAddress, parse_address
-from hetoptd.server.logs import log
-
-DEFAULT_ADDRESS = "127.0.0.1:9747"
 BUILD_OUTCOMES = ("built", "cancelled", "skipped", "refused", "failed")
 
 _REQUEST_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 5, 10, 30, 120)
@@ -69,25 +63,3 @@ class Metrics:
 
     def read_at_scrape(self, read: Callable[[], Iterable[Metric]]) -> None:
         self.registry.register(_AtScrape(read))
-
-    @contextmanager
-    def serving(self, configured: str | None) -> Iterator[str]:
-        """Yield the address, or "" if there is none. Only the default may be taken: each user can run a daemon."""
-        address = None if configured == "off" else parse_address(configured or DEFAULT_ADDRESS)
-        server = None
-        if isinstance(address, TcpAddress):
-            try:
-                server, _ = start_http_server(address.port, address.host, self.registry)
-            except OSError as error:
-                problem = f"cannot serve metrics on {address}: {error.strerror}; choose another with --metrics"
-                if configured:
-                    raise BadInput(problem) from None
-                log("warning", "metrics_off", error=problem)
-        if server is None or not isinstance(address, TcpAddress):
-            yield ""
-            return
-        try:
-            yield str(TcpAddress(address.host, server.server_port))
-        finally:
-            server.shutdown()
-            server.server_close()

@@ -17,8 +17,8 @@ from hetopt.rpc.wire.errors import TRAILER, encode_error
 from hetoptd.server.access import Caller
 from hetoptd.server.config.schema import Right
 from hetoptd.server.logs import log
-from hetoptd.server.scheduling.queues import serving
-from hetoptd.server.scheduling.threads import leave_reception
+from hetoptd.server.scheduling.queues import serving_call
+from hetoptd.server.scheduling.threads import end_authentication
 from hetoptd.server.state.core import Core
 
 _LONGEST_S = 1e9
@@ -107,7 +107,7 @@ def identify(core: Core, context: grpc.ServicerContext, anonymous: Caller) -> Ca
             next((str(value) for name, value in metadata if name == "authorization"), None), anonymous
         )
     finally:
-        leave_reception()
+        end_authentication()
 
 
 def require(caller: Caller, right: Right | None) -> None:
@@ -144,9 +144,9 @@ class _Endpoint:
             require(caller, self._method.right)
             call, admission = Context(caller, context), self._core.admission
             with (
-                serving(context.add_callback),
+                serving_call(context.add_callback),
                 admission.admit(caller.name),
-                admission.turn(caller.name, call.check, is_prompt=self._method.is_prompt),
+                admission.permit(caller.name, call.check, is_prompt=self._method.is_prompt),
             ):
                 response = _serialized(self._handle(requests, call))
         except Exception as error:

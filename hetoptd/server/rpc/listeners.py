@@ -16,7 +16,7 @@ from hetopt.rpc.address import TcpAddress, UnixAddress, parse_address
 from hetoptd.files.locks import exclusively
 from hetoptd.server.access import group_id
 from hetoptd.server.config.schema import MIB, Listener
-from hetoptd.server.settings import Settings
+from hetoptd.server.settings import DaemonSettings
 
 # Every node of a large job asks at the same moment. Calls past this many are refused at once.
 MAX_CALLS = 20_000
@@ -79,7 +79,7 @@ def _check_port(address: TcpAddress) -> None:
         raise BadInput(f"cannot listen on {address}: {error.strerror}; {_REMEDY}") from None
 
 
-def bind(listener: Listener, workers: Executor, settings: Callable[[], Settings]) -> tuple[grpc.Server, str]:
+def bind(listener: Listener, workers: Executor, settings: Callable[[], DaemonSettings]) -> tuple[grpc.Server, str]:
     """Return a server that is not yet started, and its address with the real port."""
     options = [
         # By default two servers share a port silently, and each gets half of the calls.
@@ -113,7 +113,7 @@ def _bind_socket(server: grpc.Server, address: UnixAddress, listener: Listener) 
     address.path.chmod(_MODES[listener.open_to])
 
 
-def _certificates(settings: Callable[[], Settings]) -> grpc.ServerCredentials:
+def _certificates(settings: Callable[[], DaemonSettings]) -> grpc.ServerCredentials:
     """New connections get the certificate of the latest reload."""
     served = settings().key_pair
     assert served is not None

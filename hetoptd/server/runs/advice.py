@@ -18,7 +18,7 @@ _RUNS_SEARCHED = 50
 
 def advice_before_launch(core: Core, app: str, reporter: str) -> str:
     """What a run like the reporter's last would be told now. Only a few of its ranks are looked at."""
-    if core.catalog.terms(app).switches.frozen:
+    if core.catalog.app_config(app).switches.frozen:
         return _frozen(app)
     last = next(
         (each for each in core.store.runs.newest(app, _RUNS_SEARCHED) if each.record.reporter == reporter), None
@@ -42,7 +42,7 @@ def _frozen(app: str) -> str:
 def advice_on(core: Core, part: Run) -> str:
     """A sentence about "the run", or "" if nothing is seen to be in the way. A failed run needs no telling."""
     busy = [rank for rank in part.ranks if rank.share]
-    switches, snapshot = core.catalog.terms(part.app).switches, core.catalog.snapshots.get(part.app)
+    switches, snapshot = core.catalog.app_config(part.app).switches, core.catalog.snapshots.get(part.app)
     if not busy or any(rank.failed for rank in part.ranks) or snapshot is None:
         return ""
     if all(rank.node and (rank.time_s, rank.wall_time_s, rank.energy_j) == (None,) * 3 for rank in busy):

@@ -17,7 +17,7 @@ from hetoptd.server.access import Caller
 from hetoptd.server.scheduling.batches import Batches
 from hetoptd.server.state.catalog import Snapshot, Superseded
 from hetoptd.server.state.core import Core
-from hetoptd.server.state.unmeasured import check_new
+from hetoptd.server.state.unmeasured import check_may_add
 from hetoptd.store.profiles import UPLOAD
 from hetoptd.store.runs import StoredRun
 
@@ -27,16 +27,13 @@ _NAMES_SHOWN = 8
 def admit_new(core: Core, part: Run, caller: Caller) -> None:
     """For a report that asks to learn: check what it names that is new, and create its application if that is."""
     exists = core.catalog.find(part.app, caller, "report") is not None
-    check_new(core, part.app, {rank.processor for rank in part.ranks}, {rank.setting for rank in part.ranks}, caller)
+    check_may_add(
+        core, part.app, {rank.processor for rank in part.ranks}, {rank.setting for rank in part.ranks}, caller
+    )
     if not exists:
         note = "begun by --learn"
         with suppress(Superseded):  # another node's report was first
             core.catalog.publish(part.app, {}, source=UPLOAD, author=caller.name, note=note, based_on=0, by=caller)
-
-
-def receive(core: Core, part: Run, reporter: str) -> StoredRun:
-    """Store one part by itself."""
-    return Intake(core).receive(part, reporter, core.catalog.current(part.app)).stored
 
 
 @dataclass(frozen=True)
@@ -142,9 +139,9 @@ class Intake:
     def _write(self, run: _Joined, now: float) -> int:
         assert run.record is not None
         key = run.key or self._runs.create(replace(run.record, ranks_reported=0))
-        said = {name: getattr(run.record, name) for name in PROMISE}
-        said |= {"independent_ranks": run.independent_ranks, "slurm_step": run.slurm_step}
-        self._runs.add_ranks(key, run.new_ranks, said, now)
+        of_whole_run = {name: getattr(run.record, name) for name in PROMISE}
+        of_whole_run |= {"independent_ranks": run.independent_ranks, "slurm_step": run.slurm_step}
+        self._runs.add_ranks(key, run.new_ranks, of_whole_run, now)
         self._runs.put_nodes(key, run.new_nodes.values())
         return key
 

@@ -24,7 +24,7 @@ from hetoptd.learning.witness import Witness, on_their_devices
 from hetoptd.prediction.devices import Device, Place
 from hetoptd.profiles import Profiles
 from hetoptd.server.logs import log
-from hetoptd.server.runs.lookup import Found, can_look_up
+from hetoptd.server.runs.lookup import EnergyLookup, can_look_up
 from hetoptd.server.state.catalog import Change, Superseded
 from hetoptd.server.state.core import Core
 from hetoptd.store.codec import to_bytes
@@ -37,8 +37,8 @@ RELEARNED_RUNS = 500
 RELEARNED_RANKS = 200_000
 
 
-class Teacher:
-    """A run's times are learned from at once. If its energy must be looked up, it comes back for that."""
+class RunLearner:
+    """Feeds stored runs to the `Learner`: their times at once, and an energy that is looked up once it is found."""
 
     def __init__(self, core: Core) -> None:
         self._core = core
@@ -47,7 +47,7 @@ class Teacher:
         self._last_base: tuple[str, int, Profiles] | None = None
         core.catalog.readers.append(self._forget_base)  # after a restore, its number may name other profiles
 
-    def teach(self, key: int, found: Found | None = None) -> RunRecord | None:
+    def learn_from(self, key: int, found: EnergyLookup | None = None) -> RunRecord | None:
         """Learn from a pending run or, with `found`, from one that awaited its energy. None if that is done."""
         with self._lock:
             while stored := self._store.runs.get(key):
@@ -116,7 +116,7 @@ class Teacher:
         shared = self._store.runs.shared_nodes(stored.key)
         return replace(run, nodes=tuple(replace(n, exclusive=False) if n.name in shared else n for n in run.nodes))
 
-    def _attempt(self, stored: StoredRun, found: Found | None) -> RunRecord:
+    def _attempt(self, stored: StoredRun, found: EnergyLookup | None) -> RunRecord:
         record, run, learning = stored.record, self.run_of(stored), self._learning(stored.record.app)
         if run is None or learning is None:
             raise Superseded
@@ -168,12 +168,12 @@ class Teacher:
 
     def _attempt_to_take_back(self, stored: StoredRun) -> None:
         record, runs = stored.record, self._store.runs
-        believed, run, learning = runs.whole(stored), self.run_of(stored), self._learning(record.app)
-        if believed is None or run is None or learning is None:
+        as_reported, run, learning = runs.whole(stored), self.run_of(stored), self._learning(record.app)
+        if as_reported is None or run is None or learning is None:
             raise Superseded
         windows = windows_behind(run, record.measured_energy_j)
-        false = set(windows_behind(believed, record.measured_energy_j)) - set(windows)
-        if not false:
+        withdrawn = set(windows_behind(as_reported, record.measured_energy_j)) - set(windows)
+        if not withdrawn:
             return
         note = "a node's energy was taken back, since a run that was reported later worked there at the same time"
         record = replace(
@@ -185,11 +185,11 @@ class Teacher:
         learner, changed = None, False
         if record.status in ("learned", "held") and record.revision >= learning.base_revision:
             learner = self._learner(record.app, learning)
-            misled = {rank.processor for window in false for rank in window.ranks if rank.share}
+            affected = {rank.processor for window in withdrawn for rank in window.ranks if rank.share}
             earlier = self._that_taught_energy(record.app, learning.base_revision)
             senders = {each.record.run_id: Sender(each.record.reporter, each.completed_at) for each in earlier}
             history = self._with_readings(earlier)
-            changed = learner.relearn_energy(misled, history, publish=not learning.frozen, senders=senders)
+            changed = learner.relearn_energy(affected, history, publish=not learning.frozen, senders=senders)
         why = f"without the shared energy of run {record.run_id}" if changed else ""
         self._commit(stored, record, run, learning, learner, why, {})
         log("info", "energy_taken_back", app=record.app, run_id=record.run_id)

@@ -16,7 +16,7 @@ _MAX_MISSES = 3
 
 
 @dataclass
-class Found:
+class EnergyLookup:
     nodes: list[NodeResult] = field(default_factory=list)
     all_nodes_j: float | None = None
     problem: str | None = None
@@ -30,12 +30,12 @@ def can_look_up(run: Run, config: LearningConfig) -> bool:
     return config.slurm_accounting and bool(run.slurm_step and _missing(run)) and covers_all_ranks(run)
 
 
-def look_up(run: Run, config: LearningConfig, stopping: Callable[[], bool]) -> Found:
+def look_up(run: Run, config: LearningConfig, stopping: Callable[[], bool]) -> EnergyLookup:
     if not can_look_up(run, config):
-        return Found()
+        return EnergyLookup()
     if config.prometheus is None:
         return _from_slurm(run)
-    found, meter, misses = Found(), config.prometheus.meter(), 0
+    found, meter, misses = EnergyLookup(), config.prometheus.meter(), 0
     for node in _missing(run):
         start_s = node.started_at or 0.0
         try:
@@ -52,19 +52,19 @@ def look_up(run: Run, config: LearningConfig, stopping: Callable[[], bool]) -> F
     return found
 
 
-def _from_slurm(run: Run) -> Found:
+def _from_slurm(run: Run) -> EnergyLookup:
     job, _, step = run.slurm_step.partition(".")
     spans = [(node.started_at, node.started_at + node.duration_s) for node in run.nodes if node.started_at is not None]
     during = min(start_s for start_s, _ in spans), max(end_s for _, end_s in spans)
     try:
         accounted = accounted_energy(job, step, during=during)
     except HetoptError as error:
-        return Found(problem=str(error), worth_retrying=isinstance(error, NotYet))
+        return EnergyLookup(problem=str(error), worth_retrying=isinstance(error, NotYet))
     if accounted.shared_with:
-        return Found(problem=f"Slurm ran {accounted.shared_with[0]} on the same nodes meanwhile")
+        return EnergyLookup(problem=f"Slurm ran {accounted.shared_with[0]} on the same nodes meanwhile")
     if set(hostlist.expand(accounted.nodes)) != {node.name for node in run.nodes}:
-        return Found(problem=f"Slurm's energy of {run.slurm_step} is for other nodes than the run's")
-    return Found(all_nodes_j=accounted.energy.energy_j)
+        return EnergyLookup(problem=f"Slurm's energy of {run.slurm_step} is for other nodes than the run's")
+    return EnergyLookup(all_nodes_j=accounted.energy.energy_j)
 
 
 def _missing(run: Run) -> list[NodeResult]:

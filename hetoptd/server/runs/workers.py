@@ -14,14 +14,14 @@ from dataclasses import replace
 from hetopt.errors import HetoptError, Unavailable
 from hetoptd.server.logs import log
 from hetoptd.server.rpc.calls import Context
-from hetoptd.server.runs.learning import Teacher, noted
-from hetoptd.server.runs.lookup import Found, look_up
+from hetoptd.server.runs.learning import RunLearner, noted
+from hetoptd.server.runs.lookup import EnergyLookup, look_up
 from hetoptd.server.runs.summaries import Counters
-from hetoptd.server.scheduling.queues import aside
+from hetoptd.server.scheduling.queues import long_wait
 from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 
-# Per caller. Each waiter keeps asking the database.
+# The limit is per caller. Each waiter keeps asking the database.
 MAX_WAITERS = 24
 _PART_OF_DEADLINE = 0.5
 _STOP_WAIT_S = 2.0
@@ -39,7 +39,7 @@ class Workers:
         self._runs = core.store.runs
         self._database = core.store.database
         self._counters = counters
-        self.teacher = Teacher(core)
+        self.run_learner = RunLearner(core)
         self._stopping = threading.Event()
         self._pending, self._awaiting = threading.Event(), threading.Event()
         self._progress = threading.Condition()
@@ -85,7 +85,7 @@ class Workers:
             self._waiters[caller] += 1
             may_wait = self._waiters[caller] <= MAX_WAITERS
         try:
-            with aside():
+            with long_wait():
                 concluded = self._concluded
                 while not done() and may_wait and time.monotonic() < deadline:
                     context.check()
@@ -128,7 +128,7 @@ class Workers:
                 if not is_ours:
                     return _CHECK_EVERY_S
                 self._take_back_overlapped(stored)
-                self._guarded(self._teach, stored)
+                self._guarded(self._learn_from, stored)
         wait_s = self._core.config.learning.parts_wait_s
         every_s = min(max(wait_s, _CHECK_EVERY_S), _EXPIRE_EVERY_S)
         if time.monotonic() - self._expired_at >= every_s:
@@ -141,7 +141,7 @@ class Workers:
     def _take_back_overlapped(self, stored: StoredRun) -> None:
         """This comes before the run itself is concluded, so that after a crash it is done again."""
         for other in self._runs.overlapped_by(stored.key):
-            self._guarded(lambda each: self.teacher.take_back(each.key), other)
+            self._guarded(lambda each: self.run_learner.take_back(each.key), other)
 
     def _expire(self, stored: StoredRun) -> None:
         """Stop waiting for the rest of a run, whose other nodes have most likely died with their job."""
@@ -168,7 +168,7 @@ class Workers:
 
     def _look_up(self, stored: StoredRun) -> None:
         config = self._core.config.learning
-        if (run := self.teacher.run_of(stored)) is None:
+        if (run := self.run_learner.run_of(stored)) is None:
             return
         found = look_up(run, config, self._stopping.is_set)
         if self._stopping.is_set():
@@ -182,12 +182,12 @@ class Workers:
         self._counters.lookups.labels("missing" if found.problem else "found").inc()
         if found.problem:
             log("warning", "energy_not_found", app=run.app, run_id=run.run_id, error=found.problem)
-        self._teach(stored, found)
+        self._learn_from(stored, found)
 
-    def _teach(self, stored: StoredRun, found: Found | None = None) -> None:
+    def _learn_from(self, stored: StoredRun, found: EnergyLookup | None = None) -> None:
         self._busy.append(stored.key)
         try:
-            record = self.teacher.teach(stored.key, found)
+            record = self.run_learner.learn_from(stored.key, found)
             if record and record.awaiting_energy:
                 self._awaiting.set()
             elif record:

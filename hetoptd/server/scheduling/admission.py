@@ -1,4 +1,4 @@
-"""Which calls are taken, and which of them work at any moment, so that no caller's crowd stops the others."""
+"""Which calls are taken, and which of them work at any moment, so that one caller's burst does not stop the others."""
 
 import threading
 from collections import Counter
@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hetopt.errors import Unavailable
-from hetoptd.server.scheduling.priority import give_way
-from hetoptd.server.scheduling.queues import Turns
+from hetoptd.server.scheduling.priority import yield_to_launches
+from hetoptd.server.scheduling.queues import KeyedSemaphore
 
-# Per caller. The second lane is for all but plans, so that a caller's uploads and reports never delay its launches.
+# Permits per caller. Plans have their own, so that a caller's uploads and reports never delay its launches.
 _PLANS_AT_ONCE, _OTHERS_AT_ONCE = 4, 2
 
 
@@ -18,14 +18,14 @@ class Admission:
         self.in_hand = 0
         self._calls = calls
         self._by_caller: Counter[str] = Counter()
-        self._plans, self._others = Turns(_PLANS_AT_ONCE), Turns(_OTHERS_AT_ONCE)
+        self._plans, self._others = KeyedSemaphore(_PLANS_AT_ONCE), KeyedSemaphore(_OTHERS_AT_ONCE)
         self._lock = threading.Lock()
 
     @contextmanager
     def admit(self, caller: str) -> Iterator[None]:
-        """A caller may have no more calls in hand than there are places left.
+        """Refuse a call if its caller already has as many open as the daemon still has room for.
 
-        So one gets half of all places, two get a third each, and some are always left for the next.
+        With a limit of 900, one caller can hold 450 and two can hold 300 each, so there is always room for another.
         """
         with self._lock:
             if (own := self._by_caller[caller]) >= self._calls - self.in_hand:
@@ -44,8 +44,8 @@ class Admission:
                     del self._by_caller[caller]
 
     @contextmanager
-    def turn(self, caller: str, check: Callable[[], None], *, is_prompt: bool) -> Iterator[None]:
-        with (self._plans if is_prompt else self._others).work(caller, check) as is_in_a_crowd:
-            if is_in_a_crowd:
-                give_way()
+    def permit(self, caller: str, check: Callable[[], None], *, is_prompt: bool) -> Iterator[None]:
+        with (self._plans if is_prompt else self._others).hold_for_call(caller, check) as has_waited:
+            if has_waited:
+                yield_to_launches()
             yield

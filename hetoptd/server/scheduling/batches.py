@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar, cast
 
-from hetoptd.server.scheduling.queues import Turns
+from hetoptd.server.scheduling.queues import KeyedSemaphore
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,12 +19,12 @@ class _Ticket(Generic[T, R]):
 
 
 class Batches(Generic[T, R]):
-    """Whoever has the turn does the work for all who wait."""
+    """Whoever holds a key's lock does the work for all who wait."""
 
     def __init__(self, work: Callable[[list[T]], list[R | Exception]]) -> None:
         """`work` returns an outcome for each item. If it raises, that is the outcome of all."""
         self._work = work
-        self._turns = Turns()
+        self._locks = KeyedSemaphore()
         self._open: dict[Hashable, list[_Ticket[T, R]]] = {}
         self._lock = threading.Lock()
 
@@ -33,7 +33,7 @@ class Batches(Generic[T, R]):
         ticket = _Ticket[T, R](item)
         with self._lock:
             self._open.setdefault(key, []).append(ticket)
-        with self._turns.take(key):
+        with self._locks.hold(key):
             if not ticket.done:
                 with self._lock:
                     batch = self._open.pop(key)

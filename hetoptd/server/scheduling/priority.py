@@ -4,7 +4,7 @@ All threads share one interpreter, and a launch lets go of it some hundred times
 every thread that is busy in Python, and so takes ten times as long in a crowd. Python has no priorities, so long work
 helps by itself, at the points where it looks whether its caller has left:
 
-- For its first moments a new launch has right of way, and long work sleeps until it is done.
+- For its first moments a new launch has priority, and long work sleeps until it is done.
 - Long solves and builds take turns, in short slices. Those in the C kernel leave one core free for everything else,
   and those in plain Python run one at a time, which is all that they could anyway.
 """
@@ -15,16 +15,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from hetoptd.server.scheduling.queues import Turns
+from hetoptd.server.scheduling.queues import KeyedSemaphore
 
-_RIGHT_OF_WAY_S = 0.1
+_PRIORITY_S = 0.1
 # Work runs at least this long between two pauses, so that a stream of launches slows it but cannot stop it.
 _SLICE_S = 0.01
 
-# Those of launches that have right of way, with the time at which that ends. The interpreter is the process's, and so
-# are these.
+# For each launch that has priority: the event that is set when it is done, and the time at which its priority ends.
+# Like the interpreter that they share out, these belong to the whole process.
 _LAUNCHES: dict[threading.Event, float] = {}
-_IN_PYTHON, _IN_KERNEL = Turns(1), Turns(max(len(os.sched_getaffinity(0)) - 1, 1))
+_IN_PYTHON, _IN_KERNEL = KeyedSemaphore(1), KeyedSemaphore(max(len(os.sched_getaffinity(0)) - 1, 1))
 
 
 class _Thread(threading.local):
@@ -36,13 +36,13 @@ _THREAD = _Thread()
 
 
 @contextmanager
-def right_of_way() -> Iterator[None]:
-    """Inside another such block, it adds no time."""
+def launch_priority() -> Iterator[None]:
+    """Make long work sleep during the block, or during its first moments. Inside another such block, do nothing."""
     if _THREAD.is_launching:
         yield
         return
     done, _THREAD.is_launching = threading.Event(), True
-    _LAUNCHES[done] = _THREAD.runs_until = time.monotonic() + _RIGHT_OF_WAY_S
+    _LAUNCHES[done] = _THREAD.runs_until = time.monotonic() + _PRIORITY_S
     try:
         yield
     finally:
@@ -51,8 +51,8 @@ def right_of_way() -> Iterator[None]:
         done.set()
 
 
-def give_way() -> None:
-    """Sleep until the launches that have right of way now are done. Hold no lock that they need."""
+def yield_to_launches() -> None:
+    """Sleep until the launches that have priority now are done. Hold no lock that they need."""
     if _LAUNCHES and time.monotonic() >= _THREAD.runs_until:
         for done, until in _LAUNCHES.copy().items():
             done.wait(max(until - time.monotonic(), 0))
@@ -60,19 +60,23 @@ def give_way() -> None:
 
 
 @contextmanager
-def paced(cancelled: Callable[[], bool], *, in_python: bool) -> Iterator[Callable[[], bool]]:
+def time_sliced(cancelled: Callable[[], bool], *, in_python: bool) -> Iterator[Callable[[], bool]]:
     """Around a solve. Yields what the solver is to ask in place of `cancelled`."""
-    turns = _IN_PYTHON if in_python else None if _THREAD.is_launching else _IN_KERNEL
+    semaphore: KeyedSemaphore | None = _IN_KERNEL
+    if in_python:
+        semaphore = _IN_PYTHON
+    elif _THREAD.is_launching:
+        semaphore = None  # a launch never queues for the kernel
     slice_ends = max(time.monotonic() + _SLICE_S, _THREAD.runs_until)
 
     def pause_and_ask() -> bool:
         nonlocal slice_ends
-        if turns is not None and time.monotonic() >= slice_ends:
-            turn.close()
-            turn.enter_context(turns.take(None))
+        if semaphore is not None and time.monotonic() >= slice_ends:
+            permit.close()
+            permit.enter_context(semaphore.hold(None))
             slice_ends = time.monotonic() + _SLICE_S
-        give_way()
+        yield_to_launches()
         return cancelled()
 
-    with ExitStack() as turn:
+    with ExitStack() as permit:
         yield pause_and_ask

@@ -1,8 +1,8 @@
 """Queues whose waiters leave when their call ends. `check` raises once that has happened.
 
 Each call has a thread, and threads are cheap while they sleep. What is scarce is the interpreter, which all threads
-that are awake share. So a caller's calls work only a few at a time (see `admission`), and one that has to wait for
-something steps `aside`, which lets the caller's next call work meanwhile.
+that are awake share. So a call needs one of its caller's few permits to work (see `admission`). During a `long_wait`
+it gives the permit back, which lets the caller's next call work meanwhile.
 """
 
 import threading
@@ -17,26 +17,26 @@ from hetopt.errors import Unavailable
 _CHECK_EVERY_S = 0.05
 
 
-class _Working(threading.local):
-    turn: "tuple[Turns, Hashable] | None" = None
+class _CurrentCall(threading.local):
+    permit: "tuple[KeyedSemaphore, Hashable] | None" = None
     at_end: Callable[[Callable[[], None]], object] | None = None
 
 
-_WORKING = _Working()
+_CURRENT_CALL = _CurrentCall()
 
 
 @contextmanager
-def serving(at_end: Callable[[Callable[[], None]], object]) -> Iterator[None]:
+def serving_call(at_end: Callable[[Callable[[], None]], object]) -> Iterator[None]:
     """This thread serves a call. `at_end` takes a function, which it has called once the call has ended."""
-    _WORKING.at_end = at_end
+    _CURRENT_CALL.at_end = at_end
     try:
         yield
     finally:
-        _WORKING.at_end = None
+        _CURRENT_CALL.at_end = None
 
 
-class Signal:
-    """An event for one waiter, who is also woken by the end of its call. Thousands could not each look up for that."""
+class Wakeup:
+    """An event for one waiter. The end of its call wakes it too, since thousands could not each poll for that."""
 
     def __init__(self) -> None:
         self.is_set = False
@@ -47,7 +47,7 @@ class Signal:
         self._woken.set()
 
     def wait(self, check: Callable[[], object] | None) -> None:
-        at_end = _WORKING.at_end
+        at_end = _CURRENT_CALL.at_end
         if check and at_end and not self.is_set:
             at_end(self._woken.set)
         while not self.is_set:
@@ -57,106 +57,108 @@ class Signal:
 
 
 @contextmanager
-def aside() -> Iterator[None]:
-    """Around a long wait. Afterwards this thread goes on at once, even if others have taken its place."""
-    turn, _WORKING.turn = _WORKING.turn, None
-    if turn is not None:
-        turn[0].leave(turn[1])
+def long_wait() -> Iterator[None]:
+    """Give the call's permit back for the block. Afterwards it goes on at once, even if that exceeds the permits."""
+    permit, _CURRENT_CALL.permit = _CURRENT_CALL.permit, None
+    if permit is None:
+        yield
+        return
+    semaphore, key = permit
+    semaphore.release(key)
     try:
         yield
     finally:
-        if turn is not None:
-            turn[0].push_in(turn[1])
-        _WORKING.turn = turn
+        semaphore.acquire_at_once(key)
+        _CURRENT_CALL.permit = permit
 
 
 @dataclass
-class _Line:
-    inside: int = 0
-    waiting: deque[Signal] = field(default_factory=deque)
+class _Permits:
+    held: int = 0
+    waiting: deque[Wakeup] = field(default_factory=deque)
 
 
-class Turns:
-    """At most `width` at a time per key, in the order in which they came."""
+class KeyedSemaphore:
+    """A semaphore for each key, with `permits` permits. Waiters get them in the order in which they came."""
 
-    def __init__(self, width: int = 1) -> None:
-        self._width = width
-        self._lines: dict[Hashable, _Line] = {}
+    def __init__(self, permits: int = 1) -> None:
+        self._limit = permits
+        self._by_key: dict[Hashable, _Permits] = {}
         self._lock = threading.Lock()
 
     @contextmanager
-    def take(self, key: Hashable, check: Callable[[], object] | None = None) -> Iterator[bool]:
-        """Yields whether there was a wait."""
-        waited = self._enter(key, check)
+    def hold(self, key: Hashable, check: Callable[[], object] | None = None) -> Iterator[bool]:
+        """Hold one of the key's permits for the block. Yields whether there was a wait."""
+        waited = self._acquire(key, check)
         try:
             yield waited
         finally:
-            self.leave(key)
+            self.release(key)
 
     @contextmanager
-    def work(self, key: Hashable, check: Callable[[], object]) -> Iterator[bool]:
-        """Take the turn that `aside` gives up."""
-        with self.take(key, check) as waited:
-            _WORKING.turn = self, key
+    def hold_for_call(self, key: Hashable, check: Callable[[], object]) -> Iterator[bool]:
+        """Like `hold`, for the permit that a call needs to work, and that `long_wait` gives back."""
+        with self.hold(key, check) as waited:
+            _CURRENT_CALL.permit = self, key
             try:
                 yield waited
             finally:
-                _WORKING.turn = None
+                _CURRENT_CALL.permit = None
 
-    def _enter(self, key: Hashable, check: Callable[[], object] | None) -> bool:
+    def _acquire(self, key: Hashable, check: Callable[[], object] | None) -> bool:
         with self._lock:
-            line = self._lines.get(key) or self._lines.setdefault(key, _Line())
-            if line.inside < self._width:
-                line.inside += 1
+            permits = self._by_key.get(key) or self._by_key.setdefault(key, _Permits())
+            if permits.held < self._limit:
+                permits.held += 1
                 return False
-            line.waiting.append(turn := Signal())
+            permits.waiting.append(granted := Wakeup())
         try:
-            with aside():
-                turn.wait(check)
+            with long_wait():
+                granted.wait(check)
         except BaseException:
             with self._lock:
-                if not turn.is_set:
-                    line.waiting.remove(turn)
+                if not granted.is_set:
+                    permits.waiting.remove(granted)
                     raise
-            self.leave(key)
+            self.release(key)
             raise
         return True
 
-    def push_in(self, key: Hashable) -> None:
+    def acquire_at_once(self, key: Hashable) -> None:
         with self._lock:
-            self._lines.setdefault(key, _Line()).inside += 1
+            self._by_key.setdefault(key, _Permits()).held += 1
 
-    def leave(self, key: Hashable) -> None:
+    def release(self, key: Hashable) -> None:
         with self._lock:
-            line = self._lines[key]
-            if line.waiting and line.inside <= self._width:
-                line.waiting.popleft().set()
+            permits = self._by_key[key]
+            if permits.waiting and permits.held <= self._limit:
+                permits.waiting.popleft().set()
                 return
-            line.inside -= 1
-            if not line.inside:
-                del self._lines[key]
+            permits.held -= 1
+            if not permits.held:
+                del self._by_key[key]
 
 
 @dataclass(eq=False)
 class _Request:
     caller: str
     is_launch: bool
-    decided: Signal = field(default_factory=Signal)
-    turned_away: bool = False
+    decided: Wakeup = field(default_factory=Wakeup)
+    is_refused: bool = False
 
 
-class Slots:
+class SolveQueue:
     """Who gets to solve next. A solve can take minutes and cannot be interrupted, so order alone is not enough.
 
-    - A slot that comes free goes to a launch before anything else, and then to the caller who has the fewest.
-    - When all slots are taken, a few spare ones keep a launch, or a caller who has none, from waiting at all.
-    - When the line is full, a newcomer takes the place of the last request of the caller who has the most in it.
+    - When a solve ends, a launch starts before anything else, and then the caller who has the fewest running.
+    - When `at_once` are running, a few spare ones keep a launch, or a caller who has none, from waiting at all.
+    - When the queue is full, a newcomer takes the place of the last request of the caller who has the most in it.
     """
 
-    def __init__(self, slots: int, queue: int, spare: int = 0) -> None:
-        self._slots, self._queue, self._spare = slots, queue, spare
+    def __init__(self, at_once: int, max_waiting: int, spare: int = 0) -> None:
+        self._at_once, self._max_waiting, self._spare = at_once, max_waiting, spare
         self._running: list[_Request] = []
-        self._line: list[_Request] = []
+        self._waiting: list[_Request] = []
         self._lock = threading.Lock()
 
     @property
@@ -165,22 +167,22 @@ class Slots:
 
     @property
     def waiting(self) -> int:
-        return len(self._line)
+        return len(self._waiting)
 
     @contextmanager
     def take(self, check: Callable[[], object], caller: str = "", *, is_launch: bool = False) -> Iterator[bool]:
-        """Yields whether the caller had to wait in the line."""
+        """Yields whether the caller had to wait in the queue."""
         request = _Request(caller, is_launch)
         with self._lock:
-            self._line.append(request)
+            self._waiting.append(request)
             self._start_what_can()
-            if len(self._line) > self._queue:
-                self._turn_one_away()
+            if len(self._waiting) > self._max_waiting:
+                self._refuse_one()
             queued = not request.decided.is_set
         try:
-            with aside():
+            with long_wait():
                 request.decided.wait(check)
-                if request.turned_away:
+                if request.is_refused:
                     raise Unavailable(
                         f"the daemon is busy with {self.running} solves and {self.waiting} more wait; try again "
                         "shortly, or raise limits.solves or limits.queued_solves"
@@ -188,32 +190,32 @@ class Slots:
                 yield queued
         finally:
             with self._lock:
-                if not request.turned_away:
-                    (self._running if request.decided.is_set else self._line).remove(request)
+                if not request.is_refused:
+                    (self._running if request.decided.is_set else self._waiting).remove(request)
                     self._start_what_can()
 
     def _start_what_can(self) -> None:
-        while len(self._running) < self._slots + self._spare:
+        while len(self._running) < self._at_once + self._spare:
             held = Counter(request.caller for request in self._running)
             launching = {request.caller for request in self._running if request.is_launch}
-            if not (ready := [request for request in self._line if self._has_room(request, held, launching)]):
+            if not (ready := [request for request in self._waiting if self._has_room(request, held, launching)]):
                 return
             first = min(ready, key=lambda request: (not request.is_launch, held[request.caller]))
-            self._line.remove(first)
+            self._waiting.remove(first)
             self._running.append(first)
             first.decided.set()
 
     def _has_room(self, request: _Request, held: Counter[str], launching: set[str]) -> bool:
-        spares_in_use = len(self._running) - self._slots
+        spares_in_use = len(self._running) - self._at_once
         if spares_in_use < 0:
             return True
         if request.is_launch:
             return request.caller not in launching
         return spares_in_use < self._spare // 2 and request.caller not in held
 
-    def _turn_one_away(self) -> None:
-        waiting = Counter(request.caller for request in self._line)
-        last = max(reversed(self._line), key=lambda request: (waiting[request.caller], not request.is_launch))
-        self._line.remove(last)
-        last.turned_away = True
+    def _refuse_one(self) -> None:
+        waiting = Counter(request.caller for request in self._waiting)
+        last = max(reversed(self._waiting), key=lambda request: (waiting[request.caller], not request.is_launch))
+        self._waiting.remove(last)
+        last.is_refused = True
         last.decided.set()

@@ -2,8 +2,8 @@
 
 A fixed number would let a crowd that waits for one thing take them all. A thread for every call as it arrives would
 let a burst wake thousands at once, which then do little but fight over the interpreter. So only a few threads at a
-time are in reception, where a call's credential is checked. From there on `admission` knows the caller, and decides
-whether the thread works or sleeps. Its place in reception goes to the next call, on a new thread if none is idle.
+time authenticate their calls. From there on `admission` knows the caller, and decides whether the thread works or
+sleeps. The next call is then authenticated, on a new thread if none is idle.
 """
 
 import threading
@@ -15,30 +15,30 @@ from typing import Any, TypeAlias
 
 _Task: TypeAlias = tuple[Future[Any], Callable[[], Any]]
 
-_IN_RECEPTION = 4
+_AUTHENTICATING_AT_ONCE = 4
 _IDLE_S = 60.0
 
 
-class _Receiving(threading.local):
-    threads: "Threads | None" = None
+class _Authenticating(threading.local):
+    threads: "CallThreads | None" = None
 
 
-_RECEIVING = _Receiving()
+_AUTHENTICATING = _Authenticating()
 
 
-def leave_reception() -> None:
+def end_authentication() -> None:
     """Call this once the caller is known, or before a long wait to know. It does nothing the second time."""
-    threads, _RECEIVING.threads = _RECEIVING.threads, None
+    threads, _AUTHENTICATING.threads = _AUTHENTICATING.threads, None
     if threads is not None:
-        threads.pass_on()
+        threads.note_authenticated()
 
 
-class Threads(Executor):
+class CallThreads(Executor):
     def __init__(self) -> None:
         self._arrived: deque[_Task] = deque()
         self._idle: list[SimpleQueue[_Task]] = []
         """A mailbox for each idle thread. The last is used first, so that those left by a burst can end."""
-        self._receiving = self._unfinished = 0
+        self._authenticating = self._unfinished = 0
         self._changed = threading.Condition(threading.Lock())
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
@@ -49,21 +49,21 @@ class Threads(Executor):
         self._start_next()
         return future
 
-    def pass_on(self) -> None:
+    def note_authenticated(self) -> None:
         with self._changed:
-            self._receiving -= 1
+            self._authenticating -= 1
         self._start_next()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Wait for the calls in hand. The server must have stopped."""
+        """Wait for the open calls. The server must have stopped."""
         with self._changed:
             self._changed.wait_for(lambda: not self._unfinished)
 
     def _start_next(self) -> None:
         with self._changed:
-            if not self._arrived or self._receiving >= _IN_RECEPTION:
+            if not self._arrived or self._authenticating >= _AUTHENTICATING_AT_ONCE:
                 return
-            self._receiving += 1
+            self._authenticating += 1
             task = self._arrived.popleft()
             if self._idle:
                 self._idle.pop().put(task)
@@ -74,7 +74,7 @@ class Threads(Executor):
             threading.Thread(target=self._serve, args=[mailbox], name="call", daemon=True).start()
         except RuntimeError:  # The system allows no more. The call waits for a thread to finish.
             with self._changed:
-                self._receiving -= 1
+                self._authenticating -= 1
                 self._arrived.appendleft(task)
 
     def _serve(self, mailbox: SimpleQueue[_Task]) -> None:
@@ -94,10 +94,10 @@ class Threads(Executor):
             self._start_next()
 
     def _run(self, future: Future[Any], work: Callable[[], Any]) -> None:
-        _RECEIVING.threads = self
+        _AUTHENTICATING.threads = self
         try:
             future.set_result(work())
         except Exception as error:
             future.set_exception(error)
         finally:
-            leave_reception()
+            end_authentication()

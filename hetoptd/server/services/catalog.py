@@ -10,7 +10,6 @@ from hetopt.rpc.wire.profiles import encode_revision
 from hetopt.v1 import profiles_pb2 as pb
 from hetoptd.server.config.schema import LimitsConfig
 from hetoptd.server.rpc.calls import Context, Method, Service
-from hetoptd.server.state.catalog import MAX_APP_LENGTH as MAX_APP_LENGTH
 from hetoptd.server.state.catalog import check_app
 from hetoptd.server.state.owners import may_use
 from hetoptd.store.codec import from_message, messages_in, split_off, to_message
@@ -59,7 +58,7 @@ class CatalogService(Service):
         response = pb.ListProfilesResponse()
         for app, snapshot in sorted(catalog.snapshots.items()):
             with suppress(NotFound):  # it has just been removed
-                if may_use(context.caller, catalog.terms(app).sharing, "plan"):
+                if may_use(context.caller, catalog.app_config(app).sharing, "plan"):
                     response.revisions.append(encode_revision(snapshot.revision))
         return response
 

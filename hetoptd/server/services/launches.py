@@ -56,21 +56,21 @@ class LaunchesService(Service):
         """While a site upgrades, some nodes of a step run the first release's hook, which asks under another key.
 
         So the plan is first pinned as that hook asks for it, or taken from there if such a node was quicker. That key
-        lacks what tells two steps with the same ids apart, so a twin that was made for another step is passed over.
+        lacks what tells two steps with the same ids apart, so an old pin made for another step is passed over.
         """
         caller, asked = context.caller.name, request.plan
 
         def solve() -> bytes:
             return self._planner.solve(asked, context, is_launch=True)
 
-        def make_twin() -> Pin:
+        def make_old_pin() -> Pin:
             return replace(new_pin(caller, solve, pin_refusals=True), made_for=identifier)
 
         if not request.first_release_key or asked.HasField("learn"):
             return solve()
-        twin_id = pin_id(caller, request.first_release_key, _as_first_released(asked))
-        twin = self.core.pins.pin(twin_id, make_twin, context.check)
-        return accepted(twin).answer if twin.made_for in (None, identifier) else solve()
+        old_id = pin_id(caller, request.first_release_key, _as_first_released(asked))
+        old_pin = self.core.pins.pin(old_id, make_old_pin, context.check)
+        return accepted(old_pin).answer if old_pin.made_for in (None, identifier) else solve()
 
 
 def _as_first_released(asked: plans_pb2.PlanRequest) -> bytes:

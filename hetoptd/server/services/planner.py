@@ -21,17 +21,17 @@ from hetoptd.prediction.predictor import History
 from hetoptd.profiles import Profiles
 from hetoptd.server.config.schema import MIB
 from hetoptd.server.rpc.calls import Context, Method, Service
-from hetoptd.server.scheduling.priority import paced
-from hetoptd.server.scheduling.queues import Slots
-from hetoptd.server.settings import Settings
+from hetoptd.server.scheduling.priority import time_sliced
+from hetoptd.server.scheduling.queues import SolveQueue
+from hetoptd.server.settings import DaemonSettings
 from hetoptd.server.state.catalog import Snapshot
 from hetoptd.server.state.pins import pin_id
-from hetoptd.server.state.unmeasured import check_new, next_run
+from hetoptd.server.state.unmeasured import check_may_add, plan_next_run
 
 A = TypeVar("A", bound=Answer)
 
 # The longest wait for a table that is being built.
-_PATIENCE_S = 1.0
+_TABLE_WAIT_S = 1.0
 # No table has more processors, so past this their margins need not be worked out to look for one.
 _MOST_ADJUSTED = 64
 _NO_DEFAULTS = Defaults()
@@ -121,16 +121,16 @@ class PlannerService(Service):
     def _learning_plan(self, message: pb.PlanRequest, context: Context, is_launch: bool) -> bytes:
         """It changes with every run, so it is not cached."""
         core, app, learn = self.core, message.problem.app, decode_learn(message.learn)
-        snapshot, known = core.catalog.find(app, context.caller, "plan"), core.histories.of(app)
+        snapshot, learned = core.catalog.find(app, context.caller, "plan"), core.histories.of(app)
         profiles = snapshot.profiles if snapshot else {}
         stored = _NO_DEFAULTS if message.problem.no_defaults else core.catalog.defaults.get(app, _NO_DEFAULTS)
-        problem, _ = _problem(message.problem, profiles, known.history, stored.options, core.settings)
+        problem, _ = _problem(message.problem, profiles, learned.history, stored.options, core.settings)
         problem = replace(problem, processors=problem.processors or tuple((name, 1) for name in profiles))
         settings = {setting for each in learn.settings.values() for setting in each}
-        check_new(core, app, dict(problem.processors).keys(), settings, context.caller)
+        check_may_add(core, app, dict(problem.processors).keys(), settings, context.caller)
         goal = decode_goal(message.goal) if message.goal.ByteSize() else stored.goal
-        with _turn_to_solve(core.solves, core.settings, context, problem, is_launch) as limits:
-            plan = next_run(known, problem, goal, learn, limits)
+        with _queued_solve(core.solves, core.settings, context, problem, is_launch) as limits:
+            plan = plan_next_run(learned, problem, goal, learn, limits)
         return wire.encode_plan(plan, snapshot.revision.revision if snapshot else 0)
 
     def _answer(
@@ -146,13 +146,13 @@ class PlannerService(Service):
         revision = snapshot.revision.revision
         defaults = None if message.problem.no_defaults else core.catalog.defaults.get(app)
         asked = message.SerializeToString()
-        known = core.histories.of(app)
-        key = (encode, revision, known.version, settings, defaults, asked)
+        learned = core.histories.of(app)
+        key = (encode, revision, learned.version, settings, defaults, asked)
         if (data := core.answers.get(key)) is not None:
             return data
 
         stored = defaults or _NO_DEFAULTS
-        problem, filled_in = _problem(message.problem, snapshot.profiles, known.history, stored.options, settings)
+        problem, filled_in = _problem(message.problem, snapshot.profiles, learned.history, stored.options, settings)
         if message.problem.power:
             planning.check_options(decode_options(message.problem), snapshot.profiles)
         table = self._table(snapshot, problem, settings, context) if problem.can_use_table else None
@@ -160,7 +160,7 @@ class PlannerService(Service):
             if table is not None:
                 answer = solve(problem, stored.goal, _limits(settings, context), table)
             else:
-                with _turn_to_solve(core.solves, settings, context, problem, is_launch) as limits:
+                with _queued_solve(core.solves, settings, context, problem, is_launch) as limits:
                     answer = solve(problem, stored.goal, limits, None)
         except Infeasible:
             core.metrics.unmet.labels(app).inc()
@@ -176,38 +176,38 @@ class PlannerService(Service):
         return data
 
     def _table(
-        self, snapshot: Snapshot, problem: planning.Problem, settings: Settings, context: Context
+        self, snapshot: Snapshot, problem: planning.Problem, settings: DaemonSettings, context: Context
     ) -> solver.Table | None:
-        patience_s = min(_allowed_s(settings, context) / 4, _PATIENCE_S)
+        max_wait_s = min(_allowed_s(settings, context) / 4, _TABLE_WAIT_S)
         if not problem.adjusts_profiles:
-            return self.core.tables.find(snapshot, problem.processors, problem.options.step, patience_s)
+            return self.core.tables.find(snapshot, problem.processors, problem.options.step, max_wait_s)
         if (sum(count for _, count in problem.processors) or len(problem.profiles)) > _MOST_ADJUSTED:
             return None
         return self.core.tables.find_adjusted(
-            snapshot, AdjustedProblem(problem, _limits(settings, context)), patience_s
+            snapshot, AdjustedProblem(problem, _limits(settings, context)), max_wait_s
         )
 
 
-def _allowed_s(settings: Settings, context: Context) -> float:
+def _allowed_s(settings: DaemonSettings, context: Context) -> float:
     return min(settings.config.limits.solver_time_s, solving_time_s(context.remaining_s()))
 
 
-def _limits(settings: Settings, context: Context) -> solver.Limits:
+def _limits(settings: DaemonSettings, context: Context) -> solver.Limits:
     """The limits of a solve that starts now."""
     deadline = time.monotonic() + _allowed_s(settings, context)
     return solver.Limits(deadline, settings.config.limits.solver_memory_mib * MIB, context.cancelled)
 
 
 @contextmanager
-def _turn_to_solve(
-    solves: Slots, settings: Settings, context: Context, problem: planning.Problem, is_launch: bool
+def _queued_solve(
+    solves: SolveQueue, settings: DaemonSettings, context: Context, problem: planning.Problem, is_launch: bool
 ) -> Iterator[solver.Limits]:
     """Wait for a free solver. If the wait leaves it too little of the caller's time, the request is not at fault."""
     with solves.take(context.check, context.caller.name, is_launch=is_launch) as queued:
         cut_short = queued and _allowed_s(settings, context) < settings.config.limits.solver_time_s
         limits = _limits(settings, context)
         try:
-            with paced(context.cancelled, in_python=problem.algorithm == "hepopta") as cancelled:
+            with time_sliced(context.cancelled, in_python=problem.algorithm == "hepopta") as cancelled:
                 yield replace(limits, cancelled=cancelled)
         except LimitExceeded:
             if cut_short and limits.expired():
@@ -219,7 +219,7 @@ def _turn_to_solve(
 
 
 def _problem(
-    message: pb.Problem, profiles: Profiles, history: History, defaults: Options, settings: Settings
+    message: pb.Problem, profiles: Profiles, history: History, defaults: Options, settings: DaemonSettings
 ) -> tuple[planning.Problem, Options]:
     """The problem, and the defaults that went into it. A request's own options come first, then the inventory's."""
     most, options = settings.config.limits.processors, decode_options(message)

@@ -15,7 +15,7 @@ from hetoptd.server.runs.intake import Intake, admit_new
 from hetoptd.server.runs.savings import Savings
 from hetoptd.server.runs.summaries import Counters, readings, summarise
 from hetoptd.server.runs.workers import Workers
-from hetoptd.server.scheduling.priority import give_way
+from hetoptd.server.scheduling.priority import yield_to_launches
 from hetoptd.server.state.core import Core
 from hetoptd.store.runs import StoredRun
 
@@ -52,14 +52,14 @@ class RunsService(Service):
         self._workers.stop()
 
     def _report(self, request: pb.ReportRunRequest, context: Context) -> pb.ReportRunResponse:
-        part = run_of(request.run, give_way)
+        part = run_of(request.run, yield_to_launches)
         if part.learn:
             admit_new(self.core, part, context.caller)
         snapshot = self.core.catalog.open(part.app, context.caller, "report")
         advice = advice_on(self.core, part)
         stored, is_first_failure, completes_run = self._intake.receive(part, context.caller.name, snapshot)
         if part.learn and is_first_failure and stored.record.status == "incomplete":
-            self._workers.teacher.note_failure(part)
+            self._workers.run_learner.note_failure(part)
         if stored.record.status == "pending":
             self._workers.wake()
         if request.wait and stored.record.status != "incomplete":
@@ -125,7 +125,7 @@ class RunsService(Service):
         numbers, author = list(request.numbers), context.caller.name
         if not numbers:
             raise BadInput("no move is named; give the numbers that hetopt learning show lists")
-        self._workers.teacher.decide(request.app, numbers, author, accept=accept)
+        self._workers.run_learner.decide(request.app, numbers, author, accept=accept)
         log("info", "moves_accepted" if accept else "moves_dropped", app=request.app, author=author, moves=numbers)
         return self._learning(request.app)
 

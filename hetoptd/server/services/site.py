@@ -27,7 +27,7 @@ class SiteService(Service):
 
     def _get_sharing(self, request: pb.GetSharingRequest, context: Context) -> pb.Sharing:
         self.core.catalog.open(request.app, context.caller, "plan")
-        return _encoded(self.core.catalog.terms(request.app).sharing)
+        return _encoded(self.core.catalog.app_config(request.app).sharing)
 
     def _set_sharing(self, request: pb.SetSharingRequest, context: Context) -> pb.Sharing:
         app, caller, catalog = request.app, context.caller, self.core.catalog
@@ -40,7 +40,7 @@ class SiteService(Service):
                 raise Denied(f"{caller.name} lacks the right to administer; ask the operator to change the owner")
             given["owner"] = owner_named(request.owner)
         with catalog.changing(app, caller):
-            sharing = replace(catalog.terms(app).sharing, **given)
+            sharing = replace(catalog.app_config(app).sharing, **given)
             self.core.store.applications.share(app, sharing)
         log("info", "sharing_set", traceback=False, app=app, author=caller.name, **vars(sharing))
         return _encoded(sharing)

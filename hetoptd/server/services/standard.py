@@ -54,5 +54,5 @@ def add_standard_services(
     server: grpc.Server, checks: Health, names: Sequence[str], core: Core, anonymous: Caller
 ) -> None:
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    mirror = _Reflection(names, core, anonymous)
-    reflection_pb2_grpc.add_ServerReflectionServicer_to_server(mirror, server)  # type: ignore[no-untyped-call]
+    reflection_service = _Reflection(names, core, anonymous)
+    reflection_pb2_grpc.add_ServerReflectionServicer_to_server(reflection_service, server)  # type: ignore[no-untyped-call]

@@ -19,7 +19,7 @@ from hetoptd.profiles import Profiles
 from hetoptd.server.access import Caller
 from hetoptd.server.config.schema import Config
 from hetoptd.server.logs import log
-from hetoptd.server.scheduling.queues import Turns
+from hetoptd.server.scheduling.queues import KeyedSemaphore
 from hetoptd.server.state.owners import check_may, check_quotas, first_sharing
 from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store
@@ -41,7 +41,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
-class Terms:
+class AppConfig:
     """What is set for an application beside its profiles and defaults."""
 
     sharing: Sharing = field(default_factory=Sharing)
@@ -71,13 +71,13 @@ class Catalog:
         self.watchers: list[Callable[[str, Snapshot | None], None]] = []
         """Called after each change of profiles, in order, with the application and its new state (None if removed)."""
         self.readers: list[Callable[[str], None]] = []
-        """Called with an application that was changed elsewhere, to read from the store what they keep of it."""
-        self._terms: dict[str, Terms] = {}
+        """Called with an application that another replica or a restore has changed, to read it from the store anew."""
+        self._app_configs: dict[str, AppConfig] = {}
         self._stamps: dict[str, int] = {}
         self._store = store
         self._pins = pins
         self._config = config
-        self._turns = Turns()
+        self._locks = KeyedSemaphore()
         self._serving = threading.Lock()
         self.read_all()
 
@@ -86,15 +86,15 @@ class Catalog:
         return self.find(app, caller, use) or self._missing(app)
 
     def find(self, app: str, caller: Caller, use: Use | None) -> Snapshot | None:
-        """The same, for an application that need not exist."""
+        """Like `open`, but None if the application does not exist."""
         self.refresh(app)
-        if (snapshot := self.snapshots.get(app)) is None or (terms := self._terms.get(app)) is None:
+        if (snapshot := self.snapshots.get(app)) is None or (app_config := self._app_configs.get(app)) is None:
             return None
-        check_may(caller, app, terms.sharing, use)
+        check_may(caller, app, app_config.sharing, use)
         return snapshot
 
     def current(self, app: str) -> Snapshot:
-        """As it is in memory."""
+        """The snapshot in memory, without a look at the database or at rights."""
         return self.snapshots.get(app) or self._missing(app)
 
     def _missing(self, app: str) -> NoReturn:
@@ -102,8 +102,8 @@ class Catalog:
         remedy = f"did you mean {alike[0]!r}?" if alike else "upload its profiles with hetopt profiles put"
         raise NotFound(f"the daemon has no application {app[:80]!r}; {remedy}")
 
-    def terms(self, app: str) -> Terms:
-        return self._terms.get(app) or self._missing(app)
+    def app_config(self, app: str) -> AppConfig:
+        return self._app_configs.get(app) or self._missing(app)
 
     def at(self, app: str, revision: int | None) -> Snapshot:
         """A revision that is still kept; None is the current one."""
@@ -117,7 +117,7 @@ class Catalog:
         if not self._store.database.shared or len(app) > MAX_APP_LENGTH or not app.isprintable():
             return
         if self._store.applications.stamp(app) != self._stamps.get(app):
-            with self._turns.take(app):
+            with self._locks.hold(app):
                 self._read(app)
 
     def refresh_all(self) -> None:
@@ -128,7 +128,7 @@ class Catalog:
         stamps = self._store.applications.stamps()
         for app in sorted({*stamps, *self.snapshots}):
             if stamps.get(app) != self._stamps.get(app):
-                with self._turns.take(app):
+                with self._locks.hold(app):
                     self._read(app)
 
     def _read(self, app: str) -> None:
@@ -141,13 +141,13 @@ class Catalog:
                 snapshot = None
             elif snapshot is None or snapshot.revision != head:
                 snapshot = Snapshot(*store.profiles.get(app, head.revision))
-            self._serve(app, snapshot, self._read_terms(app), store.defaults.get(app))
+            self._serve(app, snapshot, self._read_app_config(app), store.defaults.get(app))
             for reader in self.readers:
                 reader(app)
         self._note_stamp(app, stamp)
 
-    def _read_terms(self, app: str) -> Terms:
-        return Terms(self._store.applications.sharing(app), self._store.learning.switches(app))
+    def _read_app_config(self, app: str) -> AppConfig:
+        return AppConfig(self._store.applications.sharing(app), self._store.learning.switches(app))
 
     @contextmanager
     def changing(self, app: str, by: Caller | None = None) -> Iterator[Change]:
@@ -157,16 +157,20 @@ class Catalog:
         """
         store, change = self._store, Change(app)
         self.refresh(app)  # beforehand too, since reading large profiles would hold the lock for long
-        with self._turns.take(app):
+        with self._locks.hold(app):
             self._pins.save()
             with store.database.transaction(app):
                 self._read(app)
-                if by is not None and app in self._terms:
-                    check_may(by, app, self._terms[app].sharing, None)
+                if by is not None and app in self._app_configs:
+                    check_may(by, app, self._app_configs[app].sharing, None)
                 yield change
                 store.applications.restamp(app)
-                stamp, terms, defaults = store.applications.stamp(app), self._read_terms(app), store.defaults.get(app)
-            self._serve(app, None if stamp is None else change.published or self.snapshots[app], terms, defaults)
+                stamp, app_config, defaults = (
+                    store.applications.stamp(app),
+                    self._read_app_config(app),
+                    store.defaults.get(app),
+                )
+            self._serve(app, None if stamp is None else change.published or self.snapshots[app], app_config, defaults)
             for step in change.afterwards:
                 step()
             self._note_stamp(app, stamp)
@@ -195,7 +199,7 @@ class Catalog:
             if based_on is not None and based_on != (before.revision.revision if before else 0):
                 raise Superseded
             if before is not None and by is not None:
-                check_may(by, app, self.terms(app).sharing, None)
+                check_may(by, app, self.app_config(app).sharing, None)
             revision = self.add_revision(change, profiles, source=source, author=author, note=note, by=by, blob=blob)
             if also is not None:
                 also(revision)
@@ -212,7 +216,7 @@ class Catalog:
         by: Caller | None = None,
         blob: bytes | memoryview | None = None,
     ) -> Revision:
-        """The same, as a part of a change. An application that is new becomes `by`'s, if that caller may own."""
+        """Like `publish`, as a part of a change. An application that is new becomes `by`'s, if that caller may own."""
         app, store, config = change.app, self._store, self._config()
         before = self.snapshots.get(app)
         revision = store.profiles.add(
@@ -247,9 +251,9 @@ class Catalog:
             self._store.profiles.remove(app)
         log("info", "removed", app=app, author=author)
 
-    def _serve(self, app: str, snapshot: Snapshot | None, terms: Terms, defaults: Defaults | None) -> None:
-        """The terms come first, so that no request finds the profiles without them."""
-        _set_or_drop(self._terms, app, terms if snapshot else None)
+    def _serve(self, app: str, snapshot: Snapshot | None, app_config: AppConfig, defaults: Defaults | None) -> None:
+        """The sharing comes first, so that no request finds the profiles without it."""
+        _set_or_drop(self._app_configs, app, app_config if snapshot else None)
         _set_or_drop(self.defaults, app, defaults)
         if snapshot is self.snapshots.get(app):
             return

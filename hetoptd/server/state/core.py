@@ -7,8 +7,8 @@ from importlib.metadata import version
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.scheduling.admission import Admission
-from hetoptd.server.scheduling.queues import Slots
-from hetoptd.server.settings import Settings
+from hetoptd.server.scheduling.queues import SolveQueue
+from hetoptd.server.settings import DaemonSettings
 from hetoptd.server.state.catalog import Catalog
 from hetoptd.server.state.histories import Histories
 from hetoptd.server.state.lru import Lru
@@ -18,7 +18,7 @@ from hetoptd.store import Store
 
 
 class Core:
-    def __init__(self, settings: Settings, store: Store, metrics: Metrics) -> None:
+    def __init__(self, settings: DaemonSettings, store: Store, metrics: Metrics) -> None:
         self.settings = settings
         """Replaced whole by a reload: read it afresh for each piece of work."""
         self.store = store
@@ -34,7 +34,7 @@ class Core:
         self.tables = Tables(self.catalog, store.platforms, metrics, lambda: self.config)
         self.answers: Lru[Hashable, bytes] = Lru(self.config.cache.answers_mib * MIB)
         limits = self.config.limits
-        self.solves = Slots(limits.solves, limits.queued_solves, limits.spare_solves)
+        self.solves = SolveQueue(limits.solves, limits.queued_solves, limits.spare_solves)
         self.admission = Admission(limits.calls)
         self.on_new_runs: list[Callable[[], None]] = []
         """To be called when runs have come into the store other than by a report."""
@@ -46,7 +46,7 @@ class Core:
     def config(self) -> Config:
         return self.settings.config
 
-    def reconfigure(self, settings: Settings) -> None:
+    def reconfigure(self, settings: DaemonSettings) -> None:
         self.settings = settings
         self.tables.reconfigure()
         self.answers.discard(lambda _: True)

@@ -9,7 +9,7 @@ from hetopt.errors import Unavailable
 from hetoptd.server.state.core import Core
 
 
-def readings(core: Core) -> Iterator[Metric]:
+def state_metrics(core: Core) -> Iterator[Metric]:
     database = core.store.database
     yield InfoMetricFamily("hetopt_build", "The daemon's release.", {"version": core.version})
     yield GaugeMetricFamily(

@@ -16,12 +16,14 @@ from hetoptd.server.state.catalog import Catalog, Snapshot
 from hetoptd.store import Store
 from hetoptd.store.profiles import LEARNING
 
-# Per application. Reports name their own nodes, so without a limit they could fill the memory.
+# The limit is per application. Reports name their own nodes, so without a limit they could fill the memory.
 MAX_DEVICES = 200_000
 
 
 @dataclass(frozen=True)
-class Known:
+class Learned:
+    """What runs have shown of one application since its operator's last revision."""
+
     version: int
     """Changes whenever the history may have, and is never used again."""
     base_revision: int
@@ -38,7 +40,7 @@ class Histories:
     """They are read from the store at the start and after another replica's change. This daemon notes its own."""
 
     def __init__(self, store: Store, catalog: Catalog) -> None:
-        self._known: dict[str, Known] = {}
+        self._learned: dict[str, Learned] = {}
         self._devices: dict[str, dict[Place, Device]] = {}
         self._versions = itertools.count(1)
         self._lock = threading.Lock()
@@ -57,9 +59,9 @@ class Histories:
                 self._devices[app] = devices
                 self._set(app, learning.base_revision, state)
 
-    def of(self, app: str) -> Known:
+    def of(self, app: str) -> Learned:
         """Other threads change its devices, so copy those before going through them."""
-        return self._known.get(app, _NOTHING)
+        return self._learned.get(app, _NOTHING)
 
     def with_room(self, app: str, devices: Mapping[Place, Device]) -> dict[Place, Device]:
         """Those that are known already, and as many new ones as fit."""
@@ -77,24 +79,24 @@ class Histories:
     def note_devices(self, app: str, devices: Mapping[Place, Device], forgotten: Collection[Place] = ()) -> None:
         """These have just been stored, or deleted."""
         with self._lock:
-            if (devices or forgotten) and (known := self._known.get(app)) is not None:
+            if (devices or forgotten) and (learned := self._learned.get(app)) is not None:
                 self._devices[app] |= devices
                 for place in forgotten:
                     self._devices[app].pop(place, None)
-                self._known[app] = replace(known, version=next(self._versions))
+                self._learned[app] = replace(learned, version=next(self._versions))
 
     def _set(self, app: str, base_revision: int, state: State) -> None:
         history = history_of(state, self._devices.setdefault(app, {}))
-        self._known[app] = Known(next(self._versions), base_revision, history, state.sketches)
+        self._learned[app] = Learned(next(self._versions), base_revision, history, state.sketches)
 
     def _revise(self, app: str, snapshot: Snapshot | None) -> None:
         """An upload or a rollback voids the state. Devices differ from their kind as before."""
         with self._lock:
             if snapshot is None:
-                self._known.pop(app, None)
+                self._learned.pop(app, None)
                 self._devices.pop(app, None)
             elif snapshot.revision.source != LEARNING:
                 self._set(app, snapshot.revision.revision, State())
 
 
-_NOTHING = Known(0, 0, NO_HISTORY)
+_NOTHING = Learned(0, 0, NO_HISTORY)

@@ -12,8 +12,8 @@ from hetopt.errors import BadInput, HetoptError, Infeasible, LimitExceeded, Unav
 from hetopt.rpc.wire.errors import decode_error, encode_error
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
-from hetoptd.server.scheduling.priority import right_of_way
-from hetoptd.server.scheduling.queues import Turns
+from hetoptd.server.scheduling.priority import launch_priority
+from hetoptd.server.scheduling.queues import KeyedSemaphore
 from hetoptd.server.state.lru import ENTRY_BYTES, Lru
 from hetoptd.store import Store
 from hetoptd.store.database import Busy
@@ -64,7 +64,7 @@ class Pins:
         self.cache: Lru[bytes, Pin] = Lru(config().cache.pins_mib * MIB)
         self._store = store
         self._config = config
-        self._turns = Turns()
+        self._locks = KeyedSemaphore()
         self._unsaved: dict[bytes, Pin] = {}
         self._unsaved_bytes: dict[str, int] = {}
         self._lock = threading.Lock()
@@ -91,10 +91,10 @@ class Pins:
         """The pin of this id. If there is none yet, one of those who ask together makes it."""
         if pin := self._in_memory(identifier):
             return pin
-        with self._turns.take(identifier, check):
+        with self._locks.hold(identifier, check):
             if pin := self._in_memory(identifier):
                 return pin
-            with right_of_way():
+            with launch_priority():
                 pin = self._store.pins.get(identifier, self._limits().max_age_s) or self._keep(identifier, make())
             self.cache.put(identifier, pin, len(pin.packed))
             return pin

@@ -18,8 +18,8 @@ from hetoptd.planning.adjusted import AdjustedProblem
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.logs import log
 from hetoptd.server.metrics.registry import Metrics
-from hetoptd.server.scheduling.priority import paced
-from hetoptd.server.scheduling.queues import aside
+from hetoptd.server.scheduling.priority import time_sliced
+from hetoptd.server.scheduling.queues import long_wait
 from hetoptd.server.state.catalog import Catalog, Snapshot
 from hetoptd.server.state.lru import Lru
 from hetoptd.store.platforms import PlatformStore
@@ -85,18 +85,18 @@ class Tables:
         self._unfit.discard(lambda _: True)
 
     def find(
-        self, snapshot: Snapshot, processors: Processors, step: int | None, patience_s: float = 0.0
+        self, snapshot: Snapshot, processors: Processors, step: int | None, max_wait_s: float = 0.0
     ) -> solver.Table | None:
-        """Return the table if it is ready, or if it is being built and is ready within `patience_s`.
+        """Return the table if it is ready, or if it is being built and is ready within `max_wait_s`.
 
         Otherwise queue its build, unless that was done before.
         """
         platform = solver.platform_of(snapshot.profiles, processors, step)
-        return self._find(snapshot, platform, (processors, step), b"", patience_s)
+        return self._find(snapshot, platform, (processors, step), b"", max_wait_s)
 
-    def find_adjusted(self, snapshot: Snapshot, adjusted: AdjustedProblem, patience_s: float) -> solver.Table | None:
-        """The same for profiles with margins or devices' factors."""
-        return self._find(snapshot, adjusted.platform, None, adjusted.digest(), patience_s)
+    def find_adjusted(self, snapshot: Snapshot, adjusted: AdjustedProblem, max_wait_s: float) -> solver.Table | None:
+        """Like `find`, for profiles with margins or devices' factors."""
+        return self._find(snapshot, adjusted.platform, None, adjusted.digest(), max_wait_s)
 
     def _find(
         self,
@@ -104,7 +104,7 @@ class Tables:
         platform: solver.Platform,
         asked: tuple[Processors, int | None] | None,
         digest: bytes,
-        patience_s: float,
+        max_wait_s: float,
     ) -> solver.Table | None:
         key = _key(snapshot, platform, digest)
         if (table := self.cache.get(key)) is not None:
@@ -114,8 +114,8 @@ class Tables:
             if self._wanted(key, platform):
                 self._queue(key, _Build(snapshot, platform, asked, digest))
         if running is not None:
-            with aside():
-                running.ended.wait(patience_s)
+            with long_wait():
+                running.ended.wait(max_wait_s)
         return self.cache.get(key) if key in self.cache else None
 
     def _queue(self, key: Key, build: _Build) -> None:
@@ -191,7 +191,7 @@ class Tables:
             estimate = solver.table_bytes(build.platform)
             if estimate is None or estimate > limits.memory_bytes:
                 raise LimitExceeded("the table would be too large")
-            with paced(lambda: not self._needed(build.snapshot), in_python=False) as cancelled:
+            with time_sliced(lambda: not self._needed(build.snapshot), in_python=False) as cancelled:
                 table = solver.build_table(build.platform, replace(limits, cancelled=cancelled))
             with self._changed:
                 if not self._needed(build.snapshot):

@@ -12,7 +12,7 @@ from hetoptd.profiles import check_name, check_setting
 from hetoptd.server.access import Caller
 from hetoptd.server.state.catalog import check_app
 from hetoptd.server.state.core import Core
-from hetoptd.server.state.histories import Known
+from hetoptd.server.state.histories import Learned
 from hetoptd.server.state.owners import check_may
 from hetoptd.solver import Limits
 from hetoptd.tuning.launch_plan import learning_plan
@@ -21,7 +21,7 @@ from hetoptd.tuning.launch_plan import learning_plan
 MAX_SKETCHED = 256
 
 
-def check_new(core: Core, app: str, processors: Collection[str], settings: Collection[str], caller: Caller) -> None:
+def check_may_add(core: Core, app: str, processors: Collection[str], settings: Collection[str], caller: Caller) -> None:
     """Refuse what the caller may not create, or what could not be kept. A launch asks this before it runs."""
     snapshot, stored = core.catalog.snapshots.get(app), core.histories.of(app).sketches
     if snapshot is None:
@@ -35,9 +35,9 @@ def check_new(core: Core, app: str, processors: Collection[str], settings: Colle
             )
         for name in new:
             check_name(name)
-        owner = core.catalog.terms(app).sharing.owner if snapshot else caller.name
+        owner = core.catalog.app_config(app).sharing.owner if snapshot else caller.name
         if owner not in ("", caller.name):
-            check_may(caller, app, core.catalog.terms(app).sharing, None)
+            check_may(caller, app, core.catalog.app_config(app).sharing, None)
         caller.check_may_create(f"the processor {new[0]!r} of {app!r}", as_owner=owner == caller.name)
     for setting in settings:
         check_setting(setting)
@@ -45,10 +45,10 @@ def check_new(core: Core, app: str, processors: Collection[str], settings: Colle
         raise LimitExceeded(f"no more than {MAX_SETTINGS} different settings can be learned; list fewer")
 
 
-def next_run(known: Known, problem: Problem, goal: Goal, learn: Learn, limits: Limits) -> Plan:
+def plan_next_run(learned: Learned, problem: Problem, goal: Goal, learn: Learn, limits: Limits) -> Plan:
     """The operator's profiles are taken as they are published, since the tracker keeps those true."""
-    book = load_book(known.sketches)
+    book = load_book(learned.sketches)
     measured = {name: problem.profiles[name] for name, _ in problem.processors if name in problem.profiles}
-    measured = {name: profile for name, profile in measured.items() if not known.is_sketched(name)}
+    measured = {name: profile for name, profile in measured.items() if not learned.is_sketched(name)}
     book.build_on(measured)
     return learning_plan(book, problem, goal, learn, limits, fixed=measured.keys())

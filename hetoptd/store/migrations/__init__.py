@@ -1,7 +1,10 @@
 """The schema. `NNNN_name.sql` takes it from version NNNN - 1 to NNNN; a file that was released never changes.
 
-Each has a twin for PostgreSQL in `postgresql/`, except that the first there makes all of version 6 at once. The
-columns are described here. A test holds the two schemas to the same tables and columns.
+The files here are SQLite's, and describe the columns. A test holds the two schemas to the same tables and columns.
+
+postgresql/  the same for PostgreSQL, except that the first file there makes all of version 6 at once
+
+May import: no folder beside it.
 """
 
 import sqlite3

@@ -3,7 +3,7 @@ import pytest
 from hetopt import BadInput, Node
 from hetoptd.cli.daemon import main
 from hetoptd.server.config.schema import read_config
-from hetoptd.server.settings import Arguments, load_settings
+from hetoptd.server.settings import DaemonArguments, load_settings
 from tests.support.credentials import certificate, token
 
 TOKENS = "access: {tokens: [{name: a, file: a, rights: [plan]}]}\n"
@@ -15,7 +15,7 @@ def load(tmp_path):
 
     def load(text, **arguments):
         (tmp_path / "hetoptd.yaml").write_text(text)
-        return load_settings(Arguments(tmp_path / "hetoptd.yaml", **arguments))
+        return load_settings(DaemonArguments(tmp_path / "hetoptd.yaml", **arguments))
 
     return load
 

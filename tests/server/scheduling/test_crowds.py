@@ -12,8 +12,8 @@ from hetopt import AsyncClient, BadInput, Run, Unavailable
 from hetoptd.server.config.schema import Config
 from hetoptd.server.scheduling.admission import Admission
 from hetoptd.server.scheduling.batches import Batches
-from hetoptd.server.scheduling.priority import give_way, right_of_way
-from hetoptd.server.scheduling.queues import Slots, Turns, aside
+from hetoptd.server.scheduling.priority import launch_priority, yield_to_launches
+from hetoptd.server.scheduling.queues import KeyedSemaphore, SolveQueue, long_wait
 from hetoptd.server.state.pins import Pins
 from hetoptd.store import Store
 from tests.support.credentials import token
@@ -82,8 +82,8 @@ def test_parts_that_come_together_are_all_stored_and_a_wrong_one_fails_alone(dae
 class Line:
     """Requests for the solver that hold their slots until they are let go."""
 
-    def __init__(self, slots, threads):
-        self.slots, self.started, self.turned_away = slots, [], []
+    def __init__(self, solves, threads):
+        self.solves, self.started, self.turned_away = solves, [], []
         self._threads, self._ends = threads, {}
 
     def add(self, *names):
@@ -91,11 +91,11 @@ class Line:
         for name in names:
             self._ends[name] = threading.Event()
             self._threads.submit(self._solve, name)
-            wait_for(lambda: len(self.started + self.turned_away) + self.slots.waiting == len(self._ends), name)
+            wait_for(lambda: len(self.started + self.turned_away) + self.solves.waiting == len(self._ends), name)
 
     def _solve(self, name):
         try:
-            with self.slots.take(bool, name[0], is_launch="!" in name):
+            with self.solves.take(bool, name[0], is_launch="!" in name):
                 self.started.append(name)
                 self._ends[name].wait()
         except Unavailable:
@@ -114,7 +114,7 @@ class Line:
 @pytest.fixture
 def make_line():
     with ThreadPoolExecutor(32) as threads, ExitStack() as stack:
-        yield lambda *limits: stack.enter_context(closing(Line(Slots(*limits), threads)))
+        yield lambda *limits: stack.enter_context(closing(Line(SolveQueue(*limits), threads)))
 
 
 def test_a_free_slot_goes_to_a_launch_and_then_to_whoever_has_fewest(make_line):
@@ -146,18 +146,18 @@ def test_each_further_caller_finds_places_left():
     assert ([admitted.count(caller) for caller in "abcd"], admission.in_hand) == ([32, 16, 8, 4], 0)
 
 
-def test_a_call_that_steps_aside_lets_its_caller_s_next_one_work():
-    turns = Turns()
+def test_a_call_in_a_long_wait_lets_its_caller_s_next_one_work():
+    permits = KeyedSemaphore()
 
     def work():
-        with turns.work("me", bool):
+        with permits.hold_for_call("me", bool):
             return True
 
-    with ThreadPoolExecutor() as threads, turns.work("me", bool):
+    with ThreadPoolExecutor() as threads, permits.hold_for_call("me", bool):
         following = threads.submit(work)
         with pytest.raises(TimeoutError):
             following.result(0.05)
-        with aside():
+        with long_wait():
             assert following.result(60)
 
 
@@ -182,8 +182,8 @@ def test_those_who_come_during_a_batch_make_the_next():
 def test_long_work_gives_way_to_a_launch_but_not_for_ever():
     with ThreadPoolExecutor() as threads:
         began = time.monotonic()
-        with right_of_way():
-            threads.submit(give_way).result(60)
+        with launch_priority():
+            threads.submit(yield_to_launches).result(60)
         assert time.monotonic() - began >= 0.09
 
 

@@ -8,7 +8,7 @@ import pytest
 from hetopt import DeadlineExceeded, LimitExceeded, NotFound, Unavailable
 from hetopt.rpc.wire import plans
 from hetoptd.profiles import read_profiles
-from hetoptd.server.scheduling.queues import Slots
+from hetoptd.server.scheduling.queues import SolveQueue
 from hetoptd.server.services.planner import PlannerService
 from tests.support.daemon import wait_for
 from tests.support.needs import ROOT
@@ -31,7 +31,7 @@ def ask(core, remaining_s, app="app", key="step", pin_refusals=True):
 
 
 def test_a_deadline_spent_in_the_queue_is_the_caller_s_own_failure(core):
-    core.solves = Slots(1, 1)
+    core.solves = SolveQueue(1, 1)
     clock = SimpleNamespace(remaining_s=600)
     with ThreadPoolExecutor() as threads, core.solves.take(bool):
         late = threads.submit(ask, core, lambda: clock.remaining_s)

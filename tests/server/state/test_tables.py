@@ -76,7 +76,7 @@ def test_an_asker_who_comes_during_the_build_gets_its_table(make_core, monkeypat
         snapshot = publish(core)
         assert entered.wait(60)
         assert core.tables.find(snapshot, (), None) is None
-        assert core.tables.find(snapshot, (), None, patience_s=60) is not None
+        assert core.tables.find(snapshot, (), None, max_wait_s=60) is not None
 
 
 def test_what_was_asked_is_warm_after_an_upload_and_after_a_restart(make_core):
