@@ -13,11 +13,11 @@ from hetopt.learn import Learn, SettingsLike, SharesLike
 from hetopt.options import EVERY_OTHER, Options, PowersLike
 from hetopt.request import ProcessorsLike, names_of, parse_processors, real_number, size_of, whole_number
 from hetopt.results import Plan
-from hetoptd.balance.current_split import Settled
+from hetoptd.balance.current_split import CurrentSplit
 from hetoptd.balance.moving import MoveCost
 from hetoptd.balance.observed import checked_figures, checked_shares, per_rank
-from hetoptd.balance.rank_controls import Applier, ControlsLike
-from hetoptd.balance.steady_steps import STEPS_AT_ONCE, Calm
+from hetoptd.balance.rank_controls import ControlsLike, RankControls
+from hetoptd.balance.steady_steps import STEPS_AT_ONCE, SteadySteps
 from hetoptd.planning.problem import Problem
 from hetoptd.planning.sources import ProfilesLike, profiles_from
 from hetoptd.prediction.drawing import to_keep
@@ -32,7 +32,7 @@ from hetoptd.tuning.trials import may_try_within, trial_on
 if TYPE_CHECKING:
     from hetopt.rpc.client import Client
 
-_STEPS_TO_CALM = 8
+_STEPS_UNTIL_STEADY = 8
 
 
 class Balancer:
@@ -54,16 +54,16 @@ class Balancer:
 
     _book: Sketchbook
     _explorer: Explorer
-    _settled: Settled
+    _current: CurrentSplit
     _last: Plan
-    """What `plan` returned last: the settled split, or a trial."""
+    """What `plan` returned last: the current split, or a trial."""
     _last_columns: tuple[Ints, Ints]
-    """Its shares and settings."""
-    _has_news: bool
-    """The sketchbook has learned something since."""
-    _calm: Calm | None
-    _usual_steps: int
-    """Since the last surprise, or the last move to new ground."""
+    """The shares and the settings of `_last`, as arrays."""
+    _has_learned: bool
+    """The sketchbook has learned something since `_last` was chosen."""
+    _steady: SteadySteps | None
+    _expected_steps: int
+    """How many steps have gone as predicted since the last outlier, or the last move to extrapolated shares."""
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Balancer:
         self._shares_before: list[int] | None = None
         self._problem, self._learn = _rank_by_rank(asked, learn, self.processors)
 
-        self._applier = None if controls is None else Applier(controls, self.processors)
+        self._controls = None if controls is None else RankControls(controls, self.processors)
         known = self._stored_book(profiles, app)
         self._begin(known.copied(dict(zip(dict(self._problem.processors), self.processors, strict=True))))
 
@@ -121,20 +121,20 @@ class Balancer:
 
         Its times are predictions from when it was made, and NaN until a processor has run.
         """
-        if self._has_news:
-            before = self._settled.plan
-            self._settled.review(after_trial=self._last is not before)
-            if self._settled.plan is not before and self._settled.is_on_new_ground:
-                self._usual_steps = 0
+        if self._has_learned:
+            before = self._current.plan
+            self._current.review(after_trial=self._last is not before)
+            if self._current.plan is not before and self._current.is_extrapolated:
+                self._expected_steps = 0
             self._choose_next()
-        if self._applier:
-            self._applier.apply(self._last.settings)
+        if self._controls:
+            self._controls.apply(self._last.settings)
         return self._last
 
     def close(self) -> None:
         """Restore the settings that `controls` have applied. `with` does this too."""
-        if self._applier:
-            self._applier.close()
+        if self._controls:
+            self._controls.close()
 
     def __enter__(self) -> Self:
         return self
@@ -161,22 +161,22 @@ class Balancer:
             places = self._book.places_of(per_rank("settings", settings, len(ran)))
         measured = checked_figures(times_s, energies_j, ran)
         if self._goal.needs_energies:
-            is_untold = (ran > 0) & ~(self._explorer.has_energies() | (measured[1] > 0))
-            if is_untold.any():
+            lacks_energy = (ran > 0) & ~(self._explorer.has_energies() | (measured[1] > 0))
+            if lacks_energy.any():
                 raise BadInput(
-                    f"the goal needs energies, and rank {is_untold.argmax()} has none; give energies_j, or state the"
+                    f"the goal needs energies, and rank {lacks_energy.argmax()} has none; give energies_j, or state the"
                     " watts with power="
                 )
-        lacked_settings = self._applier and settings is None and self._applier.in_force != self._last.settings
+        lacked_settings = self._controls and settings is None and self._controls.in_force != self._last.settings
         if self._is_ignored(ran) or lacked_settings:
             return
         is_as_planned = all(map(np.array_equal, (ran, places), self._last_columns))
-        if self._calm is not None and is_as_planned and self._calm.takes(measured):
-            if self._calm.count == STEPS_AT_ONCE:
-                self._end_calm()
+        if self._steady is not None and is_as_planned and self._steady.takes(measured):
+            if self._steady.count == STEPS_AT_ONCE:
+                self._flush_steady_steps()
             return
-        self._end_calm()
-        self._teach(ran, places, measured, 1)
+        self._flush_steady_steps()
+        self._learn_from(ran, places, measured, 1)
 
     def profiles(self) -> dict[str, Profile]:
         """What has been learned, for `hetoptd.plan`. Of ranks with one name, the one of middle speed stands for all."""
@@ -198,8 +198,8 @@ class Balancer:
 
     def state_dict(self) -> dict[str, Any]:
         """Everything that it has learned, and its current split, as plain JSON values for a checkpoint."""
-        self._end_calm()
-        split = {"shares": list(self._settled.plan.shares), "settings": list(self._settled.plan.settings)}
+        self._flush_steady_steps()
+        split = {"shares": list(self._current.plan.shares), "settings": list(self._current.plan.settings)}
         return {"processors": list(self.processors), **split, "book": dump_book(self._book)}
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
@@ -217,20 +217,21 @@ class Balancer:
         before, self._shares_before = self._shares_before, shares.tolist()
         if before not in (None, self._shares_before):
             self._to_ignore = max(self._to_ignore, self._settling)
-        is_ignored = self._to_ignore > 0
-        self._to_ignore -= is_ignored
-        return is_ignored
+        if self._to_ignore <= 0:
+            return False
+        self._to_ignore -= 1
+        return True
 
-    def _teach(self, shares: Ints, settings: Ints, measured: Floats, steps: int) -> None:
+    def _learn_from(self, shares: Ints, settings: Ints, measured: Floats, steps: int) -> None:
         seen = Sightings(self._explorer.rows, shares, settings, *measured)
         held = self._book.observe(seen, int(shares.sum()), float(np.nansum(measured[1])), steps)
-        self._usual_steps = 0 if len(held) else self._usual_steps + steps
-        self._has_news = True
+        self._expected_steps = 0 if len(held) else self._expected_steps + steps
+        self._has_learned = True
 
-    def _end_calm(self) -> None:
-        calm, self._calm = self._calm, None
-        if calm is not None and calm.count:
-            self._teach(*self._last_columns, calm.means, calm.count)
+    def _flush_steady_steps(self) -> None:
+        steady, self._steady = self._steady, None
+        if steady is not None and steady.count:
+            self._learn_from(*self._last_columns, steady.means, steady.count)
 
     def _stored_book(self, profiles: ProfilesLike, app: str | None) -> Sketchbook:
         if isinstance(profiles, str | os.PathLike):
@@ -245,29 +246,29 @@ class Balancer:
         return book
 
     def _begin(self, book: Sketchbook, shares: Ints | None = None, settings: Iterable[str] = ()) -> None:
-        """With that split, if one is given and is still allowed."""
+        """Start anew from `book`, and from the split of `shares` and `settings` if that is given and still allowed."""
         explorer, plan = Explorer(book, self._problem, self._goal, self._learn), None
         if shares is not None and shares.sum() == self.size:
             is_allowed = (shares <= explorer.largest_shares()[0]) & (shares >= (self._problem.options.min_share or 0))
             plan = explorer.costed(shares, list(settings)) if is_allowed.all() else None
-        self._settled = Settled(explorer, self._cost, self.processors, plan)
-        self._book, self._explorer, self._calm, self._usual_steps = book, explorer, None, 0
+        self._current = CurrentSplit(explorer, self._cost, self.processors, plan)
+        self._book, self._explorer, self._steady, self._expected_steps = book, explorer, None, 0
         self._choose_next()
 
     def _choose_next(self) -> Plan:
-        settled = self._settled
-        if trial := trial_on(self._explorer, settled.plan):
+        current = self._current
+        if trial := trial_on(self._explorer, current.plan):
             self._last = replace(trial, processors=self.processors)
             self._last_columns = np.array(trial.shares, dtype=np.int64), self._book.places_of(trial.settings)
         else:
-            self._last, self._last_columns = settled.plan, (settled.shares, settled.settings)
-            if self._usual_steps >= _STEPS_TO_CALM and not may_try_within(self._explorer, STEPS_AT_ONCE):
-                self._calm = Calm(settled.predicted, self._book.figures["noise"][self._explorer.rows])
-        self._has_news = False
+            self._last, self._last_columns = current.plan, (current.shares, current.settings)
+            if self._expected_steps >= _STEPS_UNTIL_STEADY and not may_try_within(self._explorer, STEPS_AT_ONCE):
+                self._steady = SteadySteps(current.predicted, self._book.figures["noise"][self._explorer.rows])
+        self._has_learned = False
         return self._last
 
     def _by_name(self) -> Sketchbook:
-        self._end_calm()
+        self._flush_steady_steps()
         ranks: dict[str, list[int]] = {}
         for rank in self._book.is_known[self._explorer.rows].nonzero()[0].tolist():
             ranks.setdefault(self.processors[rank], []).append(rank)
@@ -278,7 +279,7 @@ class Balancer:
 
 
 def _rank_by_rank(problem: Problem, learn: Learn, names: tuple[str, ...]) -> tuple[Problem, Learn]:
-    """The same, with each rank as a processor of its own. No real processor's name has a comma."""
+    """The problem and its limits with each rank as a kind of its own. No real processor's name has a comma."""
     own = names if len(set(names)) == len(names) else [f"{name}, rank {rank}" for rank, name in enumerate(names)]
 
     def by_rank(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,10 +21,10 @@ _STEPS_AFTER_A_MOVE, _MOST_STEPS_UNSOLVED = 4, 64
 _MOST_SOLVING_S = 2.0
 _LEAST_GAIN = 0.003
 # A share of this many times the largest that has run is a guess, which its first step may overturn.
-_NEW_GROUND = 1.05
+_EXTRAPOLATED = 1.05
 
 
-class Settled:
+class CurrentSplit:
     """It starts with `plan`, or with the best that is known. `names` are the ranks', as its plans show them."""
 
     plan: Plan
@@ -32,7 +32,7 @@ class Settled:
     settings: Ints
     predicted: Floats
     """Each rank's time and energy, as of when the solver was last asked."""
-    is_on_new_ground: bool
+    is_extrapolated: bool
     _interval: int
     _solve_by: int
 
@@ -43,8 +43,8 @@ class Settled:
     def review(self, *, after_trial: bool) -> None:
         """Ask the solver if its answer may have changed, and adopt that if it is worth the move."""
         runs, now = self._explorer.book.runs, np.array(self._explorer.predict(self.shares, self.settings))
-        is_news = np.isnan(now) != np.isnan(self.predicted)
-        has_moved = (is_news | (abs(now - self.predicted) > _WORTH_SOLVING * now)).any()
+        is_newly_known = np.isnan(now) != np.isnan(self.predicted)
+        has_moved = (is_newly_known | (abs(now - self.predicted) > _WORTH_SOLVING * now)).any()
         if not (has_moved or after_trial or runs >= self._solve_by):
             return
         self.predicted = now
@@ -64,8 +64,8 @@ class Settled:
         self.settings = book.places_of(plan.settings)
         self.predicted = np.array([plan.times_s, plan.energies_j], dtype=np.float64)
         self.predicted[1, self.shares == 0] = 0
-        self.is_on_new_ground = bool((self.shares > _NEW_GROUND * book.figures["largest"][self._explorer.rows]).any())
-        self._interval = 1 if self.is_on_new_ground else _STEPS_AFTER_A_MOVE
+        self.is_extrapolated = bool((self.shares > _EXTRAPOLATED * book.figures["largest"][self._explorer.rows]).any())
+        self._interval = 1 if self.is_extrapolated else _STEPS_AFTER_A_MOVE
         self._solve_by = book.runs + self._interval
 
     def _is_worth_moving(self, better: Plan) -> bool:

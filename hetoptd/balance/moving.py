@@ -24,7 +24,7 @@ class MoveCost:
         """Both are predictions, of which `doubt` is the relative error. Moving is taken to draw a step's power."""
         gain = _gain(current, better, goal)
         moved = units_moved(current, better) if self.per_unit_s else 0
-        cost_s = self.fixed_s * (current.shares != better.shares) + self.per_unit_s * moved
+        cost_s = (self.fixed_s if current.shares != better.shares else 0.0) + self.per_unit_s * moved
         return gain > doubt and gain * current.time_s * self.steps > cost_s
 
 

@@ -27,7 +27,7 @@ from hetopt.goal import Goal
 from hetopt.mpi import Split, from_root
 from hetopt.results import Plan
 from hetoptd.balance.balancer import Balancer
-from hetoptd.balance.rank_controls import Applier
+from hetoptd.balance.rank_controls import RankControls
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -125,7 +125,7 @@ class CollectiveBalancer:
         self.split = self._split_of(from_root(comm, start))
         """Every rank's rows, and this one's."""
         own = list(controls)
-        self._applier = Applier({0: own}, [""]) if any(comm.allgather(bool(own))) else None
+        self._controls = RankControls({0: own}, [""]) if any(comm.allgather(bool(own))) else None
         self._apply_setting()
 
     @contextmanager
@@ -155,14 +155,14 @@ class CollectiveBalancer:
 
     def close(self) -> None:
         """Restore this rank's setting."""
-        if self._applier:
-            self._applier.close()
+        if self._controls:
+            self._controls.close()
 
     def _apply_setting(self) -> None:
-        if self._applier is None:
+        if self._controls is None:
             return
         try:
-            self._applier.apply([self.split.setting])
+            self._controls.apply([self.split.setting])
             failure = None
         except HetoptError as error:
             failure = f"rank {self._comm.rank}: {error}"

@@ -9,7 +9,7 @@ from hetopt.errors import BadInput
 ControlsLike: TypeAlias = Mapping[str, Iterable[Control]] | Mapping[int, Iterable[Control]]
 
 
-class Applier:
+class RankControls:
     """`controls` go by a rank's number or, where only one rank has it, by its processor's name."""
 
     def __init__(self, controls: ControlsLike, processors: Sequence[str]) -> None:

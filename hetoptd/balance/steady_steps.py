@@ -8,7 +8,7 @@ STEPS_AT_ONCE = 6
 _DEVIATIONS = 3
 
 
-class Calm:
+class SteadySteps:
     """`predicted` has a row of times and one of energies, and `noise` each rank's variance in logarithms."""
 
     def __init__(self, predicted: Floats, noise: Floats) -> None:
@@ -18,7 +18,7 @@ class Calm:
         self.count = 0
 
     def takes(self, measured: Floats) -> bool:
-        """Add a step, unless some figure is a surprise. NaN, which is an idle rank's or an unknown one, is none."""
+        """Add a step, unless some figure is an outlier. NaN, for an idle rank or an unknown energy, never is."""
         if ((measured < self._least) | (measured > self._most)).any():
             return False
         self._sums += measured

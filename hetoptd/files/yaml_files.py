@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetoptd.files.text import FilePath, read_text
 from hetoptd.files.yaml_tree import Tree, parse_yaml
-from hetoptd.profiles.names import quoted
 
 if TYPE_CHECKING:
     from pydantic import BaseModel, ValidationError
@@ -18,11 +18,6 @@ if TYPE_CHECKING:
 Model = TypeVar("Model", bound="BaseModel")
 
 MAX_DOCUMENT_BYTES = 16 << 20
-
-
-def load_yaml(path: FilePath) -> Any:
-    """The file's one document as dicts, lists and scalars; None if it is empty. Keys are always text."""
-    return _load(path).value
 
 
 def load_model(path: FilePath, model: type[Model]) -> Model:

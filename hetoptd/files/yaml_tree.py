@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from hetopt.errors import BadInput, LimitExceeded
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 
 MAX_DEPTH = 100
 MAX_ALIASED_VALUES = 1_000_000

@@ -34,10 +34,7 @@ def from_this_host() -> Group:
     free, slots = sorted(usable_cpus()), []
     for gpu in gpus:
         near = [cpu for cpu in _cpus_in(pci_folder(gpu.address()) / "local_cpulist") if cpu in free] or free
-        core = near[-1:] and [
-            near[-1],
-            *_cpus_in(sysfs(f"devices/system/cpu/cpu{near[-1]}/topology/thread_siblings_list")),
-        ]
+        core = _core_of(near[-1]) if near else []
         own, free = [cpu for cpu in free if cpu in core], [cpu for cpu in free if cpu not in core]
         slot = _slot("gpu", own, gpu) | ({"control": controls[str(gpu)]} if str(gpu) in controls else {})
         slots.append(slot | _metering(_METERS[gpu.maker], gpu))
@@ -60,7 +57,7 @@ def from_sinfo(listing: str) -> list[Group]:
         types = [kind or "gpu" for kind, copies in listed for _ in range(int(copies))]
         maker = next((maker for maker, names in _MAKERS_BY_TYPE.items() if re.search(names, gres.lower())), "nvidia")
         first = max(count - len(types), 0)
-        slots = [_slot("cpu", range(first))] * bool(first)
+        slots = [_slot("cpu", range(first))] if first else []
         for number, name in enumerate(types):
             slots.append(_slot(name, range(first + number, count)[:1], Gpu(maker, number)))
         groups[count, gres] = {"nodes": nodes, "slots": slots}
@@ -70,6 +67,11 @@ def from_sinfo(listing: str) -> list[Group]:
 def _slot(processor: str, cpus: Sequence[int], gpu: Gpu | None = None) -> dict[str, Any]:
     keys = {"processor": processor, "cpus": cpus_text(cpus), "gpu": gpu and str(gpu)}
     return {key: value for key, value in keys.items() if value}
+
+
+def _core_of(cpu: int) -> list[int]:
+    """The CPU and the other hardware threads of its core."""
+    return [cpu, *_cpus_in(sysfs(f"devices/system/cpu/cpu{cpu}/topology/thread_siblings_list"))]
 
 
 def _cpus_in(path: Path) -> list[int]:

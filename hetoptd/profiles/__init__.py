@@ -21,7 +21,8 @@ import.
 from hetoptd.profiles.export import format_csv, to_document
 from hetoptd.profiles.model import Profile, Profiles
 from hetoptd.profiles.names import check_name, check_setting
-from hetoptd.profiles.reading.read import Measurement, Reading, read_in_full, read_measurements, read_profiles
+from hetoptd.profiles.reading.read import Measurement, read_in_full, read_measurements, read_profiles
+from hetoptd.profiles.reading.result import Reading
 from hetoptd.profiles.reading.selection import Columns, Where
 from hetoptd.profiles.reading.sources import Source
 from hetoptd.profiles.resampling import resample, resampled_count

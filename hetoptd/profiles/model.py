@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetopt.units import MAX_SIZE
-from hetoptd.profiles.names import check_setting, quoted
+from hetoptd.profiles.names import check_setting
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -22,7 +23,7 @@ MAX_BEND = 1e12
 
 
 @dataclass(frozen=True)
-class Range:
+class ValueRange:
     """The values that one column of a profile may hold."""
 
     label: str
@@ -55,16 +56,16 @@ class Range:
         return f"{start} is not positive; remove the point, since an idle processor needs none"
 
 
-RANGES: Mapping[str, Range] = {
-    "size": Range("size", 1, MAX_SIZE, whole=True),
-    "time": Range("time", 0, MAX_VALUE),
-    "energy": Range("energy", 0, MAX_VALUE),
-    "power": Range("power", 0, MAX_VALUE),
-    "repetitions": Range("count of repetitions", 0, MAX_REPETITIONS, whole=True),
-    "time_ci": Range("time's confidence interval", 0, MAX_VALUE),
-    "energy_ci": Range("energy's confidence interval", 0, MAX_VALUE),
-    "time_sd": Range("time's standard deviation", 0, MAX_VALUE),
-    "energy_sd": Range("energy's standard deviation", 0, MAX_VALUE),
+RANGES: Mapping[str, ValueRange] = {
+    "size": ValueRange("size", 1, MAX_SIZE, whole=True),
+    "time": ValueRange("time", 0, MAX_VALUE),
+    "energy": ValueRange("energy", 0, MAX_VALUE),
+    "power": ValueRange("power", 0, MAX_VALUE),
+    "repetitions": ValueRange("count of repetitions", 0, MAX_REPETITIONS, whole=True),
+    "time_ci": ValueRange("time's confidence interval", 0, MAX_VALUE),
+    "energy_ci": ValueRange("energy's confidence interval", 0, MAX_VALUE),
+    "time_sd": ValueRange("time's standard deviation", 0, MAX_VALUE),
+    "energy_sd": ValueRange("energy's standard deviation", 0, MAX_VALUE),
 }
 # A profile's optional columns of seconds, and of joules.
 TIME_SPREADS, ENERGY_SPREADS = ("time_ci_s", "time_sd_s"), ("energy_ci_j", "energy_sd_j")
@@ -114,14 +115,14 @@ class Profile:
         return not math.isnan(self.energies_j.item(0))
 
     def spreads(self, names: Iterable[str] = TIME_SPREADS + ENERGY_SPREADS) -> dict[str, Floats]:
-        """Those of these optional columns that it has."""
+        """The optional columns that the profile has, among `names`."""
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def by_setting(self) -> dict[str, Ints]:
         """The indices of each setting's points, by rising size. Settings come in alphabetical order."""
-        names, ranks = rank_settings(self.settings)
-        order = np.argsort(ranks, kind="stable")
-        return dict(zip(names, np.split(order, np.cumsum(np.bincount(ranks))[:-1]), strict=True))
+        names, codes = number_settings(self.settings)
+        order = np.argsort(codes, kind="stable")
+        return dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
 
     @classmethod
     def of(
@@ -149,8 +150,8 @@ class Profile:
             raise BadInput(f"there are {count} sizes but {len(texts)} settings; give one of each per point")
         order, texts = _ordered(whole, texts)
 
-        def interval(kind: str, values: ArrayLike | None) -> Floats | None:
-            column = None if values is None else _column(kind, values, count, optional=True)[order]
+        def interval(quantity: str, values: ArrayLike | None) -> Floats | None:
+            column = None if values is None else _column(quantity, values, count, optional=True)[order]
             return None if column is None or np.isnan(column).all() else column
 
         counts = np.ones(count) if repetitions is None else _column("repetitions", repetitions, count)
@@ -173,17 +174,17 @@ class Profile:
 Profiles: TypeAlias = Mapping[str, Profile]
 
 
-def rank_settings(settings: Sequence[str]) -> tuple[list[str], Ints]:
+def number_settings(settings: Sequence[str]) -> tuple[list[str], Ints]:
     """The distinct settings in order, and each entry's place among them."""
     if settings.count(settings[0]) == len(settings):
         return [settings[0]], np.zeros(len(settings), np.int64)
     names = sorted(set(settings))
-    ranks = {name: rank for rank, name in enumerate(names)}
-    return names, np.fromiter(map(ranks.__getitem__, settings), np.int64, len(settings))
+    codes = {name: code for code, name in enumerate(names)}
+    return names, np.fromiter(map(codes.__getitem__, settings), np.int64, len(settings))
 
 
-def _column(kind: str, values: ArrayLike, count: int | None, *, optional: bool = False) -> Floats:
-    allowed = RANGES[kind]
+def _column(quantity: str, values: ArrayLike, count: int | None, *, optional: bool = False) -> Floats:
+    allowed = RANGES[quantity]
     try:
         column = np.asarray(values, dtype=np.float64) + 0.0  # a copy, with -0.0 made 0.0
     except (TypeError, ValueError, OverflowError):
@@ -219,13 +220,13 @@ def _ordered(sizes: Ints, settings: tuple[str, ...]) -> tuple[Ints | slice, tupl
     """What puts the points in order, and the settings in that order."""
     if not all(isinstance(setting, str) for setting in set(settings)):
         raise BadInput("some setting is not text; give each point a string, empty for the default")
-    names, ranks = rank_settings(settings)
+    names, codes = number_settings(settings)
     for name in names:
         check_setting(name)
     if (sizes[1:] > sizes[:-1]).all():
         return slice(None), settings
-    order = np.lexsort((ranks, sizes))
-    twice = (np.diff(sizes[order]) == 0) & (np.diff(ranks[order]) == 0)
+    order = np.lexsort((codes, sizes))
+    twice = (np.diff(sizes[order]) == 0) & (np.diff(codes[order]) == 0)
     if twice.any():
         index = order[twice.argmax()]
         setting = f" with the setting {quoted(settings[index])}" if settings[index] else ""

@@ -4,20 +4,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 
 MAX_NAME_LENGTH = 128
-
-
-def quoted(text: object) -> str:
-    """A user's text as it stands in a message: in quotes, on one line, and short."""
-    whole = str(text)
-    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
-
-
-def listed(texts: Sequence[str], most: int = 12) -> str:
-    """The first few of a user's texts, for a message."""
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(quoted(text.strip()) for text in texts[:most]) + rest
 
 
 def check_name(name: str) -> None:
@@ -37,7 +26,7 @@ def check_setting(setting: str) -> None:
     _check_text("setting", setting)
 
 
-def look_of(name: str) -> str:
+def folded(name: str) -> str:
     """The same for names that differ only in case, spaces, the width of letters or a full stop."""
     return unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
 
@@ -46,7 +35,7 @@ def lookalikes(names: Sequence[str]) -> Iterator[tuple[int, str]]:
     """The index of each name that looks like an earlier one, and that earlier one."""
     seen: dict[str, str] = {}
     for index, name in enumerate(names):
-        earlier = seen.setdefault(look_of(name), name)
+        earlier = seen.setdefault(folded(name), name)
         if earlier != name:
             yield index, earlier
 

@@ -1,7 +1,7 @@
 """The load-balanced distribution, exactly.
 
 Among the distributions that keep the most processors busy, it has the least spread between the busy processors' times.
-Of equal spreads the fastest is taken, and then the one of least energy, so that the baseline is never a straw man.
+Of equal spreads the fastest is taken, and then the one of least energy, so that the baseline is at its best.
 
 A window of times is *good* if its points alone make such a distribution, which is a subset-sum question. A window
 around a good one is good too, so the narrowest is found by sliding: move the upper end up until the window is good,
@@ -21,7 +21,7 @@ from hetopt.units import MAX_SIZE
 from hetoptd.profiles.model import Floats, Ints
 from hetoptd.solver.limits import Limits
 from hetoptd.solver.pool import Distribution, Pool
-from hetoptd.study.subset_sum import Options, can_sum, cheapest, check_deadline
+from hetoptd.study.subset_sum import Addends, can_sum, cheapest, check_deadline
 
 # Spreads this close, relative to the time, are equal: 0.3 − 0.2 is not less than 0.2 − 0.1.
 _SAME_SPREAD = 1e-12
@@ -39,7 +39,7 @@ class _Workload:
     limits: Limits
 
 
-class Balancer:
+class LeastSpreadSearch:
     """Sorts a pool's points by time once, for any number of sizes. A window is a pair of indices into `times_s`."""
 
     def __init__(self, pool: Pool) -> None:
@@ -127,7 +127,7 @@ class Balancer:
         used = (copies > 0) & (every != _IDLE)
         return self.pool.distribution(every[used], copies[used])
 
-    def _as_sum(self, workload: _Workload, low: int, high: int) -> tuple[list[Options], list[Ints], int]:
+    def _as_sum(self, workload: _Workload, low: int, high: int) -> tuple[list[Addends], list[Ints], int]:
         """Each kind's options within a window that is within bounds, the points that they stand for, and their sum."""
         inside = slice(self.edges[low], self.edges[high + 1])
         points, sizes, kinds = self.points[inside], self.sizes[inside], self.kinds[inside]
@@ -153,7 +153,7 @@ class Balancer:
             values = [np.append(0, (sizes[span] - smallest) * base + 1) for span in spans]
             owners = [np.append(_IDLE, points[span]) for span in spans]
             target = (workload.size - smallest * workload.busy) * base + workload.busy
-        return list(map(Options, values, counts.tolist())), owners, target
+        return list(map(Addends, values, counts.tolist())), owners, target
 
 
 def _extreme_sum(sizes: Ints, counts: Ints, busy: int, *, largest: bool = False) -> int:

@@ -12,7 +12,7 @@ from hetoptd import solver
 from hetoptd.planning.even import even_split
 from hetoptd.solver import Limits, Platform
 from hetoptd.solver.answers import cost_fields, point_fields
-from hetoptd.study.balanced import Balancer
+from hetoptd.study.balanced import LeastSpreadSearch
 from hetoptd.study.splits import proportional_split
 
 LABELS = {"balanced": "load-balanced", "even": "even split", "proportional": "split by speed"}
@@ -48,11 +48,15 @@ def on_devices(baseline: Baseline, platform: Platform, request: Request, factors
     return replace(baseline, point=replace(point, **costs))
 
 
-def balanced(balancer: Balancer, platform: Platform, request: Request, planned_size: int, limits: Limits) -> Baseline:
+def balanced(
+    balancer: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
+) -> Baseline:
     return _attempt("balanced", lambda: _least_spread(balancer, platform, request, planned_size, limits))
 
 
-def _least_spread(balancer: Balancer, platform: Platform, request: Request, planned_size: int, limits: Limits) -> Point:
+def _least_spread(
+    balancer: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
+) -> Point:
     distribution = balancer.balance(planned_size // platform.pool.unit, limits)
     return Point(**point_fields(platform, platform.pool, distribution, request))
 
@@ -64,7 +68,7 @@ def _all_finish_together(platform: Platform, request: Request, planned_size: int
             plan = solver.plan(platform.profiles, replace(request, min_share=1), Goal(), limits)
             if plan.planned_size == planned_size and min(plan.times_s) >= plan.time_s * (1 - _NO_SPREAD):
                 return Point(**{field.name: getattr(plan, field.name) for field in fields(Point)})
-    return _least_spread(Balancer(platform.pool_within(limits)), platform, request, planned_size, limits)
+    return _least_spread(LeastSpreadSearch(platform.pool_within(limits)), platform, request, planned_size, limits)
 
 
 def _attempt(name: str, point: Callable[[], Point]) -> Baseline:

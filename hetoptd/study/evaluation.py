@@ -17,7 +17,7 @@ from hetoptd import solver
 from hetoptd.solver import Limits, Platform, Rules
 from hetoptd.solver.limits import DEADLINE, WORK, refusal
 from hetoptd.solver.planner import require_energies
-from hetoptd.study.balanced import Balancer
+from hetoptd.study.balanced import LeastSpreadSearch
 from hetoptd.study.baselines import balanced
 
 A = TypeVar("A", bound=Answer)
@@ -55,11 +55,11 @@ class SizeResult:
     time_gain_for_5_percent_energy: float | None
     total_energy_loss_percent: float | None
     chosen_nodes: int | None = None
-    """Of the plan with the least energy when idle nodes are released. This and the next three need nodes."""
+    """How many nodes the cheapest plan takes when idle ones are released. This and the next three need nodes."""
     chosen_energy_j: float | None = None
     node_saving_percent: float | None = None
     node_saving_in_time_percent: float | None = None
-    """If the chosen nodes may take no longer than the cheapest plan on all of them."""
+    """The saving if the chosen nodes may take no longer than the cheapest plan on all of them."""
     no_baseline: str
     """Why there is no load-balanced distribution to compare with, if so."""
     points: tuple[PointResult, ...]
@@ -67,7 +67,7 @@ class SizeResult:
 
 @dataclass(frozen=True)
 class Summary:
-    """Of the `count` values that exist."""
+    """A figure's statistics, over the `count` sizes or points for which it exists."""
 
     least: float
     mean: float
@@ -121,7 +121,8 @@ def evaluate(
 
 def summarise(results: Sequence[SizeResult]) -> dict[str, Summary | None]:
     """Each figure over the sizes, and the load-imbalance ratio over all points of all fronts."""
-    names = SUMMARISED + ONLY_WITH_NODES * any(result.chosen_nodes for result in results)
+    has_nodes = any(result.chosen_nodes for result in results)
+    names = (*SUMMARISED, *ONLY_WITH_NODES) if has_nodes else SUMMARISED
     summaries = {name: _summary(getattr(result, name) for result in results) for name in names}
     ratios = (point.load_imbalance_ratio for result in results for point in result.points)
     return summaries | {"load_imbalance_ratio": _summary(ratios)}
@@ -147,7 +148,7 @@ class _Study:
         self.platform = platform
         self.limits = limits
         self.table = solver.build_table(platform, limits) if solver.table_bytes(platform) is not None else None
-        self.balancer = Balancer(platform.pool)
+        self.least_spread = LeastSpreadSearch(platform.pool)
 
     def of(self, request: Request) -> SizeResult:
         front = self._front(request)
@@ -155,12 +156,12 @@ class _Study:
         fastest, cheapest, least_dynamic = front.points[0], front.points[-1], dynamic.points[-1]
         slower = self._plan(request, Goal(max_slowdown=MARGIN))
         dearer = self._plan(request, Goal(max_extra_energy=MARGIN))
-        baseline = balanced(self.balancer, self.platform, request, front.planned_size, self.limits)
+        baseline = balanced(self.least_spread, self.platform, request, front.planned_size, self.limits)
 
         def from_baseline(figure: Callable[[Point], float | None]) -> float | None:
             return None if baseline.point is None else figure(baseline.point)
 
-        blind_total_j = least_dynamic.known_total_j + request.static_power_w * least_dynamic.time_s
+        least_dynamic_total_j = least_dynamic.known_total_j + request.static_power_w * least_dynamic.time_s
         return SizeResult(
             size=request.size,
             planned_size=front.planned_size,
@@ -175,7 +176,7 @@ class _Study:
             energy_gain_for_5_percent_time=gain_percent(fastest.known_total_j, slower.known_total_j),
             time_gain_for_5_percent_energy=gain_percent(cheapest.time_s, dearer.time_s),
             total_energy_loss_percent=(
-                gain_percent(blind_total_j, cheapest.known_total_j) if request.static_power_w else None
+                gain_percent(least_dynamic_total_j, cheapest.known_total_j) if request.static_power_w else None
             ),
             no_baseline=baseline.reason,
             points=tuple(_point_result(point, baseline.point) for point in front.points),

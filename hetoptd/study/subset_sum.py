@@ -24,26 +24,26 @@ _MAX_BITS = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class Addends:
     """What each of `count` like processors may add to the sum: `values` rise from 0."""
 
     values: Ints
     count: int
 
 
-def can_sum(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+def can_sum(kinds: Sequence[Addends], target: int, limits: Limits) -> bool:
     """Exact, by the cheapest method that settles it. Raises `LimitExceeded` if none can."""
     kinds = [kind for kind in kinds if len(kind.values) > 1]
     most = _most(kinds)
     if not 0 < target < most:
         return target in (0, most)
     if most - target < target:  # counting down from the top keeps the sets of sums small
-        mirrored = [Options(kind.values[-1] - kind.values[::-1], kind.count) for kind in kinds]
+        mirrored = [Addends(kind.values[-1] - kind.values[::-1], kind.count) for kind in kinds]
         return can_sum(mirrored, most - target, limits)
     if any(kind.values[-1] > target for kind in kinds):
-        return can_sum([Options(kind.values[kind.values <= target], kind.count) for kind in kinds], target, limits)
+        return can_sum([Addends(kind.values[kind.values <= target], kind.count) for kind in kinds], target, limits)
     if (unit := int(np.gcd.reduce(np.concatenate([kind.values for kind in kinds])))) > 1:
-        coarse = [Options(kind.values // unit, kind.count) for kind in kinds]
+        coarse = [Addends(kind.values // unit, kind.count) for kind in kinds]
         return target % unit == 0 and can_sum(coarse, target // unit, limits)
     if (work := _work(kinds, target)) <= _QUICK_WORK:
         return _in_bitset(kinds, target, limits)
@@ -57,19 +57,19 @@ def can_sum(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
     return _in_bitset(kinds, target, limits)
 
 
-def _most(kinds: Sequence[Options]) -> int:
+def _most(kinds: Sequence[Addends]) -> int:
     return sum(int(kind.values[-1]) * kind.count for kind in kinds)
 
 
-def _work(kinds: Sequence[Options], target: int) -> int:
+def _work(kinds: Sequence[Addends], target: int) -> int:
     return sum(len(kind.values) * kind.count for kind in kinds) * (target + _BITS_PER_SHIFT)
 
 
-def _has_witness(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+def _has_witness(kinds: Sequence[Addends], target: int, limits: Limits) -> bool:
     """With many processors, a few can usually make up the exact sum while the others take all or nothing."""
     for wanted in (8, 32, 128):
         copies = [min(kind.count, -(-wanted // len(kinds))) if at < wanted else 0 for at, kind in enumerate(kinds)]
-        free = [Options(kind.values, count) for kind, count in zip(kinds, copies, strict=True) if count]
+        free = [Addends(kind.values, count) for kind, count in zip(kinds, copies, strict=True) if count]
         middle, rest = _most(free) // 2, target
         for kind, count in zip(kinds, copies, strict=True):
             rest -= int(kind.values[-1]) * max(0, min(kind.count - count, (rest - middle) // int(kind.values[-1])))
@@ -80,7 +80,7 @@ def _has_witness(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
     return False
 
 
-def _in_bitset(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+def _in_bitset(kinds: Sequence[Addends], target: int, limits: Limits) -> bool:
     sums, mask = 1, (2 << target) - 1
     for kind in kinds:
         values = kind.values[1:].tolist()
@@ -97,7 +97,7 @@ def _in_bitset(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
     return False
 
 
-def _in_runs(kinds: Sequence[Options], target: int, limits: Limits) -> bool:
+def _in_runs(kinds: Sequence[Addends], target: int, limits: Limits) -> bool:
     """The solver keeps sums as runs of consecutive numbers, which suits huge sizes and many copies."""
     profiles, request = _as_workload(kinds, [np.zeros(len(kind.values)) for kind in kinds], target)
     return neighbours(solver.platform_of(profiles, request.processors).pool, target, limits)[1] == target
@@ -108,7 +108,7 @@ def check_deadline(limits: Limits) -> None:
         raise refusal(DEADLINE, "while looking for the load-balanced distribution")
 
 
-def cheapest(kinds: Sequence[Options], energies_j: Sequence[Floats], target: int, limits: Limits) -> list[Ints]:
+def cheapest(kinds: Sequence[Addends], energies_j: Sequence[Floats], target: int, limits: Limits) -> list[Ints]:
     """For a target that can be met: how many processors of each kind take each option, for the least energy."""
     # The solver wants option 0 to be free and none to be negative. Neither a constant per processor nor a price per
     # unit of the fixed sum changes which pick is best.
@@ -128,8 +128,8 @@ def cheapest(kinds: Sequence[Options], energies_j: Sequence[Floats], target: int
     ]
 
 
-def _as_workload(kinds: Sequence[Options], costs: Sequence[Floats], target: int) -> tuple[dict[str, Profile], Request]:
-    """The same question as the solver takes it: option 0 is idling, and all times are equal."""
+def _as_workload(kinds: Sequence[Addends], costs: Sequence[Floats], target: int) -> tuple[dict[str, Profile], Request]:
+    """The subset-sum question as the solver takes it: option 0 is idling, and all times are equal."""
     profiles = {
         str(at): Profile(kind.values[1:], np.ones(points), cost[1:], ("",) * points, np.ones(points, np.int64))
         for at, (kind, cost) in enumerate(zip(kinds, costs, strict=True))

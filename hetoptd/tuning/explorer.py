@@ -18,6 +18,7 @@ from hetopt.errors import BadInput, Infeasible
 from hetopt.goal import Goal
 from hetopt.learn import Learn
 from hetopt.options import EVERY_OTHER
+from hetopt.printable import listed
 from hetopt.request import names_of
 from hetopt.results import Plan
 from hetopt.units import MAX_SIZE
@@ -28,7 +29,6 @@ from hetoptd.prediction.points import MIN_FREEDOM
 from hetoptd.prediction.sketchbook import Sketchbook
 from hetoptd.profiles import check_name, check_setting
 from hetoptd.profiles.model import Floats, Ints
-from hetoptd.profiles.names import listed
 from hetoptd.solver import Limits
 
 _REACH = 2

@@ -9,10 +9,10 @@ import numpy as np
 from hetopt.accounting.even import even_shares
 from hetopt.goal import Goal
 from hetopt.learn import Learn
+from hetopt.printable import listed
 from hetopt.results import Plan
 from hetoptd.planning.problem import Problem
 from hetoptd.prediction.sketchbook import Sketchbook
-from hetoptd.profiles.names import listed
 from hetoptd.solver import Limits
 from hetoptd.tuning.explorer import Explorer, check_request
 from hetoptd.tuning.trials import trial_on

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from hetopt.accounting.budgets import Budgets
+from hetopt.printable import listed
 from hetopt.results import Plan
 from hetoptd.profiles.model import Ints
-from hetoptd.profiles.names import listed
 from hetoptd.tuning.explorer import Explorer
 
 # Settings that follow one which is this much slower than an earlier one, and no cheaper, wait for this many runs.

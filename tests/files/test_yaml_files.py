@@ -3,7 +3,11 @@
 import pytest
 from pydantic import BaseModel, ConfigDict, Field
 
-from hetoptd.files.yaml_files import load_model, load_yaml
+from hetoptd.files.yaml_files import _load, load_model
+
+
+def load_yaml(path):
+    return _load(path).value
 
 
 class Kernel(BaseModel):

@@ -6,7 +6,7 @@ from hetopt.request import Request
 from hetoptd.profiles import Profile
 from hetoptd.solver import Limits, platform_of
 from hetoptd.study import subset_sum
-from hetoptd.study.balanced import Balancer
+from hetoptd.study.balanced import LeastSpreadSearch
 from hetoptd.study.baselines import balanced
 from tests.support.baselines import enumerate_balanced
 from tests.support.reference import random_platform
@@ -14,7 +14,7 @@ from tests.support.reference import random_platform
 
 def baseline_of(profiles, processors, size, limits=None):
     platform = platform_of(profiles, processors)
-    return balanced(Balancer(platform.pool), platform, Request(size, processors), size, limits or Limits())
+    return balanced(LeastSpreadSearch(platform.pool), platform, Request(size, processors), size, limits or Limits())
 
 
 @pytest.mark.parametrize("seed", range(90))

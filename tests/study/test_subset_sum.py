@@ -5,7 +5,7 @@ import pytest
 
 from hetoptd.solver import Limits
 from hetoptd.study import subset_sum
-from hetoptd.study.subset_sum import Options, can_sum
+from hetoptd.study.subset_sum import Addends, can_sum
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ def test_every_method_finds_the_sums_that_a_set_does(seed, lowered, monkeypatch)
     kinds, sums = [], {0}
     for _ in range(rng.randint(1, 3)):
         values, count = sorted({0, *(rng.randint(1, 3) * rng.choice([2, 7]) for _ in range(2))}), rng.randint(1, 14)
-        kinds.append(Options(np.array(values), count))
+        kinds.append(Addends(np.array(values), count))
         for _ in range(count):
             sums = {total + value for total in sums for value in values}
     assert {target for target in range(-1, max(sums) + 2) if can_sum(kinds, target, Limits())} == sums

@@ -11,14 +11,16 @@ import torch
 
 from hetopt.errors import BadInput
 from hetoptd.balance.batches import Batch, fit
-from hetoptd.balance.torch.splitting import Split
+from hetoptd.balance.torch.splitting import BatchSplit
 
 
 class Epoch:
-    def __init__(self, order: torch.Tensor, spans: Sequence[range], split: Split, rank: int, min_share: int) -> None:
+    def __init__(
+        self, order: torch.Tensor, spans: Sequence[range], split: BatchSplit, rank: int, min_share: int
+    ) -> None:
         self._order, self._spans, self._rank, self._min_share = order, spans, rank, min_share
         self._split = split
-        self._changes: dict[int, Split] = {}
+        self._changes: dict[int, BatchSplit] = {}
         self._waiting: deque[Batch] = deque()
         self.issued = 0
 
@@ -45,5 +47,5 @@ class Epoch:
             raise BadInput("the loader's batches are not this sampler's; make it as DataLoader(batch_sampler=sampler)")
         return self._waiting.popleft()
 
-    def change(self, split: Split, first_batch: int) -> None:
+    def change(self, split: BatchSplit, first_batch: int) -> None:
         self._changes[first_batch] = split

@@ -15,13 +15,13 @@ from hetoptd.balance.balancer import Balancer
 from hetoptd.balance.batches import Batch, cut
 from hetoptd.balance.torch.epoch import Epoch
 from hetoptd.balance.torch.ranks import Ranks
-from hetoptd.balance.torch.splitting import Balancing, Launched
+from hetoptd.balance.torch.splitting import BalancerShares, LaunchShares
 from hetoptd.balance.torch.stopwatch import Stopwatch
 
 T = TypeVar("T")
 
 
-class _Terms(NamedTuple):
+class _CommonArguments(NamedTuple):
     """What all ranks must agree on, or they would cut the data differently, or wait for each other in vain."""
 
     length: int
@@ -73,13 +73,13 @@ class BalancedSampler:
         self._ranks = ranks = Ranks()
         self._model = model
 
-        def read() -> tuple[_Terms, str]:
+        def read() -> tuple[_CommonArguments, str]:
             _check_model(model, ranks.count)
             if whole_number(every) < 1:
                 raise BadInput(f"every is {every}; give a number of steps from 1 up")
             follows = bool(os.environ.get("HETOPT_SHARE")) if launched is None else launched
             sizes = whole_number(length), size_of(batch_size), max(whole_number(min_share), 1)
-            terms = _Terms(
+            common = _CommonArguments(
                 *sizes,
                 whole_number(warmup),
                 whole_number(every),
@@ -88,16 +88,16 @@ class BalancedSampler:
                 bool(drop_last),
                 bool(follows),
             )
-            return terms, processor or os.environ.get("HETOPT_PROCESSOR") or f"rank{ranks.rank}"
+            return common, processor or os.environ.get("HETOPT_PROCESSOR") or f"rank{ranks.rank}"
 
-        terms_by_rank, names = zip(*ranks.each(read), strict=True)
-        self._terms = terms = _agreed(terms_by_rank)
-        self._source: Balancing | Launched
-        if terms.launched:
-            self._source = Launched(ranks, terms.batch_size)
+        arguments_by_rank, names = zip(*ranks.each(read), strict=True)
+        self._common = common = _agreed(arguments_by_rank)
+        self._source: BalancerShares | LaunchShares
+        if common.launched:
+            self._source = LaunchShares(ranks, common.batch_size)
         else:
-            self._source = Balancing(
-                ranks, lambda: Balancer(terms.batch_size, names, goal, min_share=terms.min_share, **keywords)
+            self._source = BalancerShares(
+                ranks, lambda: Balancer(common.batch_size, names, goal, min_share=common.min_share, **keywords)
             )
         self._epoch = self._consumed = self._full_steps = 0
         self._running: Epoch | None = None
@@ -135,9 +135,9 @@ class BalancedSampler:
     def steps(self, loader: Iterable[T]) -> Iterator[T]:
         """The loader's batches to the end of the epoch. Each pass of the loop is timed, and may change later shares."""
         self._ranks.each(lambda: self._check_loader(loader))
-        terms = self._terms
+        common = self._common
         self._running = epoch = Epoch(
-            self._order(), self._spans(), self._source.split, self._ranks.rank, terms.min_share
+            self._order(), self._spans(), self._source.split, self._ranks.rank, common.min_share
         )
         stopwatch = Stopwatch(next(self._model.parameters()).device)
         try:
@@ -158,7 +158,7 @@ class BalancedSampler:
         finally:
             if self._running is epoch:
                 self._running = None
-            if isinstance(self._source, Launched):
+            if isinstance(self._source, LaunchShares):
                 self._source.report()
 
     def __iter__(self) -> Iterator[list[int]]:
@@ -173,52 +173,52 @@ class BalancedSampler:
     def state_dict(self) -> dict[str, Any]:
         """Plain values for a checkpoint. The current step counts as done. Only rank 0's has what was learned."""
         return {
-            "length": self._terms.length,
-            "shuffle": self._terms.shuffle,
-            "seed": self._terms.seed,
+            "length": self._common.length,
+            "shuffle": self._common.shuffle,
+            "seed": self._common.seed,
             "epoch": self._epoch,
             "consumed": self._consumed,
-            "balancer": self._source.state() if isinstance(self._source, Balancing) else None,
+            "balancer": self._source.state() if isinstance(self._source, BalancerShares) else None,
         }
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Go on from rank 0's state, in its order of samples. The ranks and the batch size may have changed."""
         place = self._ranks.from_first(lambda: self._place_in(state))
         assert place is not None
-        if isinstance(self._source, Balancing):
+        if isinstance(self._source, BalancerShares):
             self._source.restore(state["balancer"] if self._ranks.rank == 0 else None)
-        self._terms, self._epoch, self._consumed = place
+        self._common, self._epoch, self._consumed = place
         self._running = None
 
     def save(self, path: str | os.PathLike[str] | None = None, *, app: str | None = None) -> None:
         """As `Balancer.save`, from rank 0. Under a launch's plan it does nothing, since the launch keeps the times."""
-        if isinstance(self._source, Balancing):
+        if isinstance(self._source, BalancerShares):
             self._source.save(path, app)
 
     def _learn(self, epoch: Epoch, batch: Batch, stopwatch: Stopwatch) -> None:
-        if batch.size != self._terms.batch_size:
+        if batch.size != self._common.batch_size:
             return  # It has shapes of its own, which cost more the first time.
-        since_warmup = self._full_steps - self._terms.warmup
+        since_warmup = self._full_steps - self._common.warmup
         self._full_steps += 1
-        if since_warmup < 0 or since_warmup % self._terms.every:
+        if since_warmup < 0 or since_warmup % self._common.every:
             return
         self.time_s = stopwatch.stop()
         energy_j = None if self.energy_j is None else real_number(self.energy_j)
-        if isinstance(self._source, Launched):
+        if isinstance(self._source, LaunchShares):
             self._source.observe(batch, self.time_s, energy_j)
         elif (first_batch := self._source.observe(batch, self.time_s, energy_j, epoch.issued)) is not None:
             epoch.change(self._source.split, first_batch)
 
     def _order(self) -> torch.Tensor:
-        if not self._terms.shuffle:
-            return torch.arange(self._terms.length, device="cpu")
-        generator = torch.Generator().manual_seed(self._terms.seed + self._epoch)
-        return torch.randperm(self._terms.length, generator=generator, device="cpu")
+        if not self._common.shuffle:
+            return torch.arange(self._common.length, device="cpu")
+        generator = torch.Generator().manual_seed(self._common.seed + self._epoch)
+        return torch.randperm(self._common.length, generator=generator, device="cpu")
 
     def _spans(self) -> list[range]:
-        terms = self._terms
-        least_size = terms.min_share * self._ranks.count
-        return cut(self._consumed, terms.length, terms.batch_size, least_size, drop_last=terms.drop_last)
+        common = self._common
+        least_size = common.min_share * self._ranks.count
+        return cut(self._consumed, common.length, common.batch_size, least_size, drop_last=common.drop_last)
 
     def _current(self) -> Batch:
         if self._batch is None:
@@ -231,15 +231,15 @@ class BalancedSampler:
         if not getattr(loader, "in_order", True):
             raise BadInput("with in_order=False the ranks would train on different batches; leave it out")
 
-    def _place_in(self, state: Mapping[str, Any]) -> tuple[_Terms, int, int]:
+    def _place_in(self, state: Mapping[str, Any]) -> tuple[_CommonArguments, int, int]:
         if not isinstance(state, Mapping) or not self.state_dict().keys() <= state.keys():
             raise BadInput("this is not a sampler's state; give what state_dict() returned")
-        if state["length"] != self._terms.length:
+        if state["length"] != self._common.length:
             raise BadInput(
-                f"the state is of {state['length']} samples, not {self._terms.length}; for other data use set_epoch()"
+                f"the state is of {state['length']} samples, not {self._common.length}; for other data use set_epoch()"
             )
-        terms = self._terms._replace(shuffle=bool(state["shuffle"]), seed=whole_number(state["seed"]))
-        return terms, whole_number(state["epoch"]), whole_number(state["consumed"])
+        common = self._common._replace(shuffle=bool(state["shuffle"]), seed=whole_number(state["seed"]))
+        return common, whole_number(state["epoch"]), whole_number(state["consumed"])
 
 
 def _check_model(model: DistributedDataParallel, rank_count: int) -> None:
@@ -250,17 +250,17 @@ def _check_model(model: DistributedDataParallel, rank_count: int) -> None:
         raise BadInput("the model's process group has only some of the ranks; give DDP the default group")
 
 
-def _agreed(terms_by_rank: tuple[_Terms, ...]) -> _Terms:
-    terms, count = terms_by_rank[0], len(terms_by_rank)
-    for rank, others in enumerate(terms_by_rank):
-        for name, first, other in zip(_Terms._fields, terms, others, strict=True):
+def _agreed(arguments_by_rank: tuple[_CommonArguments, ...]) -> _CommonArguments:
+    common, count = arguments_by_rank[0], len(arguments_by_rank)
+    for rank, others in enumerate(arguments_by_rank):
+        for name, first, other in zip(_CommonArguments._fields, common, others, strict=True):
             if first != other:
                 raise BadInput(f"{name} is {first} on rank 0 but {other} on rank {rank}; give every rank the same")
-    for name, value in (("length", terms.length), ("batch_size", terms.batch_size)):
-        if value < terms.min_share * count:
+    for name, value in (("length", common.length), ("batch_size", common.batch_size)):
+        if value < common.min_share * count:
             raise BadInput(
-                f"a {name} of {value} cannot give {count} ranks {terms.min_share} sample(s) each; use fewer ranks"
+                f"a {name} of {value} cannot give {count} ranks {common.min_share} sample(s) each; use fewer ranks"
             )
-    if terms.drop_last and terms.length < terms.batch_size:
-        raise BadInput(f"drop_last leaves nothing of {terms.length} samples; use a batch size of at most that")
-    return terms
+    if common.drop_last and common.length < common.batch_size:
+        raise BadInput(f"drop_last leaves nothing of {common.length} samples; use a batch size of at most that")
+    return common

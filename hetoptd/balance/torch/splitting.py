@@ -17,21 +17,21 @@ from hetoptd.balance.torch.ranks import Ranks
 _STEPS_KEPT = 1000
 
 
-class Split(NamedTuple):
+class BatchSplit(NamedTuple):
     shares: tuple[int, ...]
     settings: tuple[str, ...]
 
 
-class Balancing:
+class BalancerShares:
     """A Balancer on rank 0. Every method but `state` is collective."""
 
-    split: Split
+    split: BatchSplit
     """The latest decision."""
 
     def __init__(self, ranks: Ranks, make: Callable[[], Balancer]) -> None:
         self._ranks = ranks
 
-        def start() -> Split:
+        def start() -> BatchSplit:
             self._balancer = make()
             return self._planned()
 
@@ -44,7 +44,7 @@ class Balancing:
         own = [math.nan if value is None else value for value in (time_s, energy_j)]
         gathered = self._ranks.gather([*own, issued])
 
-        def decide() -> tuple[Split, int] | None:
+        def decide() -> tuple[BatchSplit, int] | None:
             times_s, energies_j, issued_by_rank = gathered
             if any(map(math.isnan, times_s)):
                 return None
@@ -62,7 +62,7 @@ class Balancing:
     def restore(self, state: Mapping[str, Any] | None) -> None:
         """What was learned of other processors, as in a world of another size, is left out."""
 
-        def load() -> Split:
+        def load() -> BatchSplit:
             if state and tuple(state["processors"]) == self._balancer.processors:
                 self._balancer.load_state_dict(state)
             return self._planned()
@@ -72,12 +72,12 @@ class Balancing:
     def save(self, path: str | os.PathLike[str] | None, app: str | None) -> None:
         self._ranks.from_first(lambda: self._balancer.save(path, app=app))
 
-    def _planned(self) -> Split:
+    def _planned(self) -> BatchSplit:
         plan = self._balancer.plan()
-        return Split(tuple(plan.shares), tuple(plan.settings))
+        return BatchSplit(tuple(plan.shares), tuple(plan.settings))
 
 
-class Launched:
+class LaunchShares:
     """The plan of `hetopt run` or the Slurm plugin. It stays for the whole job; the next launch learns from it."""
 
     def __init__(self, ranks: Ranks, batch_size: int) -> None:
@@ -88,7 +88,7 @@ class Launched:
                 f"the launch gave these ranks shares of {sum(shares)} in all, but the batch size is {batch_size}; "
                 f"launch with a size of {batch_size}, or pass launched=False"
             )
-        self.split = Split(shares, settings)
+        self.split = BatchSplit(shares, settings)
         self._rank = ranks.rank
         self._times_s: deque[float] = deque(maxlen=_STEPS_KEPT)
         self._energies_j: deque[float] = deque(maxlen=_STEPS_KEPT)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hetoptd.profiles.model import MAX_REPETITIONS, MAX_VALUE, Floats, Ints, Profile, rank_settings
+from hetoptd.profiles.model import MAX_REPETITIONS, MAX_VALUE, Floats, Ints, Profile, number_settings
 from hetoptd.profiles.reading.rows import Rows
 
 
@@ -35,11 +35,11 @@ class Grouping:
 def group(rows: Rows) -> Grouping:
     """Find the points among the rows."""
     sizes = rows.numbers["size"].astype(np.int64)
-    ranks = rank_settings(rows.settings.texts)[1][rows.settings.codes]
-    span, kinds = int(sizes.max()) + 1, len(rows.settings.texts)
-    keys: tuple[Ints, ...] = (ranks, sizes, rows.processors.codes)
-    if len(rows.processors.texts) * span * kinds < 2**63:
-        keys = ((rows.processors.codes * span + sizes) * kinds + ranks,)  # one key sorts several times faster
+    codes = number_settings(rows.settings.texts)[1][rows.settings.codes]
+    span, setting_count = int(sizes.max()) + 1, len(rows.settings.texts)
+    keys: tuple[Ints, ...] = (codes, sizes, rows.processors.codes)
+    if len(rows.processors.texts) * span * setting_count < 2**63:
+        keys = ((rows.processors.codes * span + sizes) * setting_count + codes,)  # one key sorts several times faster
     order = np.lexsort(keys)
     new = np.logical_or.reduce([np.diff(key[order], prepend=-1) != 0 for key in keys])
     return Grouping(order, np.flatnonzero(new))

@@ -8,9 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetopt.units import parse_duration
 from hetoptd.profiles.model import RANGES, Floats
-from hetoptd.profiles.names import quoted
 from hetoptd.profiles.reading.header import SPREADS, Column, factor_of
 
 _SPACES = "'\u2019 \xa0\u2009\u202f_"

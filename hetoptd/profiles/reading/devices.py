@@ -3,8 +3,8 @@
 import re
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetopt.runs import MAX_SLOT
-from hetoptd.profiles.names import quoted
 from hetoptd.profiles.reading.cells import is_missing, parse_text
 from hetoptd.profiles.reading.layout import Layout
 from hetoptd.profiles.reading.selection import positions_of

@@ -8,8 +8,8 @@ from decimal import Decimal
 from functools import cache, lru_cache
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetopt.units import JOULES, SECONDS, WATTS, unit_factor
-from hetoptd.profiles.names import quoted
 
 _NAMES: Mapping[str, tuple[str, ...]] = {
     "processor": ("processor", "device", "processor name", "device name"),

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 from hetoptd.profiles.reading.cells import is_amount, is_missing, is_number, parse_numbers
 from hetoptd.profiles.reading.header import (
     NO_UNIT,
@@ -20,7 +20,7 @@ from hetoptd.profiles.reading.header import (
 )
 from hetoptd.profiles.reading.selection import PLACEHOLDER, Selection, positions_of
 from hetoptd.profiles.reading.sheet import HEADER, Labels, Remarks, Sheet, as_text
-from hetoptd.profiles.reading.stated_units import Quantity, apply_stated_units
+from hetoptd.profiles.reading.stated_units import SheetColumn, apply_stated_units
 
 _CELLS_LOOKED_AT = 1000
 
@@ -29,7 +29,7 @@ _CELLS_LOOKED_AT = 1000
 class Layout:
     """The sheet's columns of numbers and of text by their fields, and the positions of the rest."""
 
-    numbers: dict[str, Quantity]
+    numbers: dict[str, SheetColumn]
     texts: dict[str, Labels]
     unused: list[int]
     told: Collection[str]
@@ -41,20 +41,20 @@ def layout_of(sheet: Sheet, selection: Selection, required: Collection[str], rem
     headings = sheet.given or sheet.headings
     if lack := selection.lack(headings, required, sheet.noun):
         raise BadInput(f"{sheet.place(HEADER)}: {lack}")
-    rivals: dict[str, list[Quantity]] = {}
+    by_role: dict[str, list[SheetColumn]] = {}
     for at, column in selection.candidates(headings):
-        rivals.setdefault(column.role, []).append(Quantity(at, column))
-    told = {*rivals, "energy"} if selection.in_order and sheet.given else set(selection.named)
-    numbers: dict[str, Quantity] = {}
+        by_role.setdefault(column.role, []).append(SheetColumn(at, column))
+    told = {*by_role, "energy"} if selection.in_order and sheet.given else set(selection.named)
+    numbers: dict[str, SheetColumn] = {}
     texts: dict[str, Labels] = {}
     used: set[int] = set()
-    for role, candidates in rivals.items():
+    for role, candidates in by_role.items():
         if role in selection.named and selection.named[role].is_template:
             texts[role] = _filled_in(selection.named[role].source, sheet)
             used.update(candidate.at for candidate in candidates)
             remarks.notes.append(f"{quoted(selection.named[role].source)} gives the {role}")
             continue
-        chosen = _only(sheet, candidates, remarks)
+        chosen = _choose_among(sheet, candidates, remarks)
         if sheet.given or role in told:
             chosen = replace(chosen, column=_overruled(sheet, chosen, remarks))
         used.add(chosen.at)
@@ -73,7 +73,7 @@ def layout_of(sheet: Sheet, selection: Selection, required: Collection[str], rem
     return Layout(numbers, texts, sorted(set(range(len(headings))) - used - unit_columns), told)
 
 
-def _cells_have_units(sheet: Sheet, quantity: Quantity) -> bool:
+def _cells_have_units(sheet: Sheet, quantity: SheetColumn) -> bool:
     """Whether the heading lacks a unit that no cell needs, as a `duration` of 12 ms or 00:10:00 does."""
     return quantity.column.fault.startswith(NO_UNIT) and not any(map(is_number, as_text(sheet.columns[quantity.at])))
 
@@ -87,7 +87,7 @@ def _filled_in(template: str, sheet: Sheet) -> Labels:
     return Labels.of(pattern % cells if any(cells) else "" for cells in zip(*columns, strict=True))
 
 
-def _only(sheet: Sheet, candidates: list[Quantity], remarks: Remarks) -> Quantity:
+def _choose_among(sheet: Sheet, candidates: list[SheetColumn], remarks: Remarks) -> SheetColumn:
     """The one column among those that a role could have."""
     if len(candidates) == 1:
         return candidates[0]
@@ -103,7 +103,7 @@ def _only(sheet: Sheet, candidates: list[Quantity], remarks: Remarks) -> Quantit
         has_unit = any(one.column.unit and not one.column.fault for one in left)
         doubtful = [one for one in left if not has_unit and one.column.fault.startswith(NO_UNIT)]
         left = [one for one in left if not one.column.fault] + doubtful or left[:1]
-    first, *others = sorted(left, key=lambda one: not _is_ours(one.column))
+    first, *others = sorted(left, key=lambda one: not _is_standard(one.column))
     for other in (other for other in others if not _agree(sheet, first, other)):
         both = (
             f"{sheet.place(HEADER)}: the {sheet.noun}s {quoted(first.column.heading)} and "
@@ -111,13 +111,13 @@ def _only(sheet: Sheet, candidates: list[Quantity], remarks: Remarks) -> Quantit
         )
         if first.column.heading == other.column.heading:
             raise BadInput(f"{both}; rename one")
-        if not _is_ours(first.column) or _is_ours(other.column):
+        if not _is_standard(first.column) or _is_standard(other.column):
             raise BadInput(f"{both}; choose one, as in {option_for(other.column)}")
         remarks.warnings.append(f"{both}; the first is used, unless you give {option_for(other.column)}")
     return first
 
 
-def _is_ours(column: Column) -> bool:
+def _is_standard(column: Column) -> bool:
     """Whether the heading is the format's own, like `size` or `time_ms`, and so outranks one that only means the same.
 
     A bare `time` may be the time of day, and a `power_w` may be a cap.
@@ -129,7 +129,7 @@ def _first_cells(sheet: Sheet, at: int) -> Sequence[str]:
     return list(islice((cell for cell in as_text(sheet.columns[at]) if not is_missing(cell)), _CELLS_LOOKED_AT))
 
 
-def _agree(sheet: Sheet, *both: Quantity) -> bool:
+def _agree(sheet: Sheet, *both: SheetColumn) -> bool:
     """Whether two columns say the same on every row, as `time_s` and `time_ms` may."""
     first, second = (list(as_text(sheet.columns[one.at])) for one in both)
     if both[0].column.field in TEXT_FIELDS:
@@ -142,7 +142,7 @@ def _agree(sheet: Sheet, *both: Quantity) -> bool:
     return np.allclose(values, others, rtol=1e-15, atol=0, equal_nan=True)
 
 
-def _overruled(sheet: Sheet, chosen: Quantity, remarks: Remarks) -> Column:
+def _overruled(sheet: Sheet, chosen: SheetColumn, remarks: Remarks) -> Column:
     """A column whose meaning comes from outside the file. If that has no unit, the file's own heading may."""
     told, heading = chosen.column, sheet.headings[chosen.at].strip()
     own = read_as(told.field, heading)
@@ -157,7 +157,7 @@ def _overruled(sheet: Sheet, chosen: Quantity, remarks: Remarks) -> Column:
     return own
 
 
-def _describe(quantity: Quantity) -> str:
+def _describe(quantity: SheetColumn) -> str:
     column = quantity.column
     meaning = "energy, as power × time" if column.field == "power" else column.field
     unit = ""

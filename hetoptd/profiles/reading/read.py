@@ -1,14 +1,16 @@
 """Reading profiles, or the rows of a run, from any source and in any format."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from hetopt.printable import quoted
 from hetoptd.profiles.model import Profile
-from hetoptd.profiles.names import lookalikes, quoted
+from hetoptd.profiles.names import lookalikes
 from hetoptd.profiles.reading.averaging import Grouping, average, group
 from hetoptd.profiles.reading.doubts.suspects import KINDS, summarise_suspects
+from hetoptd.profiles.reading.result import Reading
 from hetoptd.profiles.reading.rows import Rows
 from hetoptd.profiles.reading.selection import Columns, Selection, Where
 from hetoptd.profiles.reading.sheet import Remarks
@@ -30,19 +32,6 @@ class Measurement:
     setting: str
     node: str = ""
     slot: int | None = None
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Profiles, with the rows that they came from and what was noticed on the way."""
-
-    profiles: dict[str, Profile]
-    rows: Rows
-    grouping: Grouping
-    remarks: Remarks
-    """Its warnings are for whoever reads the file: the first few of `all_warnings`, and a line per kind of suspect."""
-    all_warnings: Sequence[str] = ()
-    """Every way in which the file may have been misread."""
 
 
 def read_profiles(

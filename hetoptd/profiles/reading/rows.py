@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetopt.errors import BadInput
+from hetopt.printable import quoted
 from hetoptd.profiles.model import RANGES, Floats, Ints
-from hetoptd.profiles.names import check_name, check_setting, quoted
+from hetoptd.profiles.names import check_name, check_setting
 from hetoptd.profiles.reading.cells import BadCell, decimal_mark, has_failed, parse_flag, parse_numbers, parse_text
 from hetoptd.profiles.reading.header import Column, with_unit
 from hetoptd.profiles.reading.layout import Layout
 from hetoptd.profiles.reading.sheet import HEADER, Cells, Labels, Remarks, Sheet, as_list, taken
-from hetoptd.profiles.reading.stated_units import Quantity
+from hetoptd.profiles.reading.stated_units import SheetColumn
 from hetoptd.profiles.spreadsheet import unguarded
 
 _SUMMARIES = ("total", "grand total", "subtotal", "sum", "average", "mean", "summe", "gesamt", "totaal", "totale")
@@ -63,7 +64,7 @@ def failed_rows(sheet: Sheet, layout: Layout, remarks: Remarks) -> Ints:
     return np.flatnonzero(np.array(verdicts)[marks.codes])
 
 
-def understand(sheet: Sheet, layout: Layout, failed: Ints, remarks: Remarks, *, decimal: str | None, name: str) -> Rows:
+def parse_rows(sheet: Sheet, layout: Layout, failed: Ints, remarks: Remarks, *, decimal: str | None, name: str) -> Rows:
     """Parse and check every cell, and keep the rows that did not fail. `name` is the processor if no column is."""
 
     def labels(field: str, default: str, check: Callable[[str], object]) -> Labels:
@@ -144,7 +145,7 @@ def _refuse_gaps(values: Floats, field: str, excused: Ints) -> None:
         raise BadCell(int(gaps.argmax()), f"the {field} is missing; {remedy}")
 
 
-def _parsed(cells: Cells, quantity: Quantity, mark: str, *, sure: bool) -> Floats:
+def _parsed(cells: Cells, quantity: SheetColumn, mark: str, *, sure: bool) -> Floats:
     """The column in seconds, joules or watts."""
 
     def in_unit(part: Cells, column: Column) -> Floats:

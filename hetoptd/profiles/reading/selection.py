@@ -11,8 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from hetopt.errors import BadInput
+from hetopt.printable import listed, quoted
 from hetopt.units import parse_size
-from hetoptd.profiles.names import listed, look_of, quoted
+from hetoptd.profiles.names import folded
 from hetoptd.profiles.reading.cells import parse_text
 from hetoptd.profiles.reading.header import TEXT_FIELDS, USUAL_HEADINGS, Column, recognise, recognise_all, squeezed
 from hetoptd.profiles.reading.sheet import HEADER, Remarks, Sheet
@@ -28,7 +29,7 @@ _NEXT_PAIR = re.compile(r",(?=[^,=]*=)")
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedColumn:
     """`time_ms=latency` in `--columns`: what the left side means, and the right side as written."""
 
     column: Column
@@ -62,7 +63,7 @@ class Selection:
     """Columns are named either `in_order`, or by heading under their role. With neither, the header speaks."""
 
     in_order: Sequence[str]
-    named: Mapping[str, Named]
+    named: Mapping[str, NamedColumn]
     conditions: Sequence[Condition]
 
     @classmethod
@@ -112,9 +113,9 @@ class Selection:
                     f"{sheet.place(HEADER)}: no row is left by --where {quoted(condition)}; "
                     f"the choices are {listed(labels.texts)}"
                 )
-            looks = set(map(look_of, condition.values))
+            folded_values = set(map(folded, condition.values))
             for code in np.flatnonzero(meets == condition.negated).tolist():
-                if look_of(labels.texts[code]) in looks:
+                if folded(labels.texts[code]) in folded_values:
                     remarks.warnings.append(
                         f"{sheet.place(labels.first_row(code))}: {quoted(labels.texts[code])} does not count as a "
                         f"value of --where {quoted(condition)}; if it should, spell them alike or name both"
@@ -170,7 +171,7 @@ def _comparable(text: str) -> str | float:
     return text.lower() if text.lower() in ("true", "false") else text
 
 
-def _parse_columns(columns: Columns | None) -> tuple[list[str], dict[str, Named]]:
+def _parse_columns(columns: Columns | None) -> tuple[list[str], dict[str, NamedColumn]]:
     if columns is None:
         return [], {}
     if isinstance(columns, Mapping):
@@ -208,15 +209,15 @@ def _by_position(names: list[str]) -> list[str]:
     return names
 
 
-def _by_heading(pairs: Iterable[tuple[str, str]]) -> dict[str, Named]:
-    named: dict[str, Named] = {}
+def _by_heading(pairs: Iterable[tuple[str, str]]) -> dict[str, NamedColumn]:
+    named: dict[str, NamedColumn] = {}
     for name, source in pairs:
         column = _meaning(name.strip())
         if not source.strip():
             raise BadInput(f"--columns: {quoted(name)} has no heading; write one after the =, or - for none")
         if column.role in named:
             raise BadInput(f"--columns: two entries both give the {column.role}; keep one")
-        named[column.role] = Named(replace(column, name=column.field), source.strip())
+        named[column.role] = NamedColumn(replace(column, name=column.field), source.strip())
     return named
 
 

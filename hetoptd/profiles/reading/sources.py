@@ -9,8 +9,8 @@ from typing import IO, Any, Protocol, TypeAlias, cast
 import numpy as np
 
 from hetopt.errors import BadInput
+from hetopt.printable import listed, quoted
 from hetoptd.files.text import FilePath, Text, read_open_file, read_text
-from hetoptd.profiles.names import listed, quoted
 from hetoptd.profiles.reading.devices import devices_of
 from hetoptd.profiles.reading.doubts import mixed_rows, unused_columns
 from hetoptd.profiles.reading.formats.data_frames import is_data_frame, split_data_frame
@@ -18,7 +18,7 @@ from hetoptd.profiles.reading.formats.delimited import split_table
 from hetoptd.profiles.reading.formats.sniffing import find_shape
 from hetoptd.profiles.reading.formats.structured import split_document
 from hetoptd.profiles.reading.layout import layout_of
-from hetoptd.profiles.reading.rows import Rows, failed_rows, joined, refuse_partial_energies, understand
+from hetoptd.profiles.reading.rows import Rows, failed_rows, joined, parse_rows, refuse_partial_energies
 from hetoptd.profiles.reading.selection import NoRows, Selection
 from hetoptd.profiles.reading.sheet import HEADER, Remarks, Sheet
 
@@ -105,18 +105,18 @@ class Reader:
 
     def _file(self, text: Text, source: str, *, in_folder: bool = False) -> Rows:
         path = Path(source)
-        kind = _FORMATS.get(path.suffix.lower()) or _format_of(text.content)
-        self.remarks.notes.append(f"{'a table' if kind == 'table' else kind}, encoded as {text.encoding}")
+        file_format = _FORMATS.get(path.suffix.lower()) or _format_of(text.content)
+        self.remarks.notes.append(f"{'a table' if file_format == 'table' else file_format}, encoded as {text.encoding}")
         name = path.stem if path.suffix.lower() in _EXTENSIONS else path.name
         # Otherwise rows of several processors that lack the column would be averaged into one, unasked.
         if not (in_folder or self.selection.in_order or self.selection.named) or re.fullmatch("<.*>", source):
             name = ""
-        if kind == "table":
+        if file_format == "table":
             lines = text.content.split("\n")
             shape = find_shape(lines, source, self.selection, _required(name), self.remarks, in_folder=in_folder)
             sheet = split_table(lines, shape, source, self.remarks, decimal=self.decimal)
         else:
-            sheet = split_document(text.content, source, self.selection, is_json=kind == "JSON")
+            sheet = split_document(text.content, source, self.selection, is_json=file_format == "JSON")
         rows = self._rows(sheet, name)
         names = (*rows.processors.texts, *rows.settings.texts) if text.guessed else ()
         if doubtful := next((other for other in names if not other.isascii() and other != name), None):
@@ -138,7 +138,7 @@ class Reader:
         failed = failed_rows(sheet, layout, self.remarks)
         if self.of_a_run and len(failed):
             raise BadInput(f"{sheet.place(int(failed[0]))}: this rank failed; report only runs that finished")
-        rows = understand(sheet, layout, failed, self.remarks, decimal=self.decimal, name=name)
+        rows = parse_rows(sheet, layout, failed, self.remarks, decimal=self.decimal, name=name)
         if len(failed):
             sheet = sheet.take(np.delete(np.arange(len(sheet)), failed))
         self.remarks.warnings += unused_columns.doubts_about_cells(sheet, layout)

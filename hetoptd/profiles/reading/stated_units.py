@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import listed, quoted
+from hetopt.printable import listed, quoted
 from hetoptd.profiles.reading.cells import is_missing
 from hetoptd.profiles.reading.header import (
     NO_UNIT,
@@ -23,7 +23,7 @@ _UNIT_WORDS = ("unit", "units", "uom")
 
 
 @dataclass(frozen=True)
-class Quantity:
+class SheetColumn:
     """The sheet's column at position `at`, and what it means."""
 
     at: int
@@ -33,8 +33,8 @@ class Quantity:
 
 
 def apply_stated_units(
-    sheet: Sheet, numbers: Mapping[str, Quantity], others: Sequence[int]
-) -> tuple[dict[str, Quantity], set[int]]:
+    sheet: Sheet, numbers: Mapping[str, SheetColumn], others: Sequence[int]
+) -> tuple[dict[str, SheetColumn], set[int]]:
     """The quantities in their stated units, and which of the `others` columns held units."""
     result = {field: _from_row(sheet, quantity) for field, quantity in numbers.items()}
     unit_columns = set()
@@ -47,11 +47,11 @@ def apply_stated_units(
         spread, quantity = result.get(field), result.get(of)
         if spread and quantity and not spread.column.unit and spread.units is None:
             column = replace(spread.column, unit=quantity.column.unit, factor=quantity.column.factor)
-            result[field] = Quantity(spread.at, column, quantity.units)
+            result[field] = SheetColumn(spread.at, column, quantity.units)
     return result, unit_columns
 
 
-def _from_row(sheet: Sheet, quantity: Quantity) -> Quantity:
+def _from_row(sheet: Sheet, quantity: SheetColumn) -> SheetColumn:
     column = quantity.column
     if not sheet.units or column.field not in UNITS or is_missing(unit := sheet.units[quantity.at]):
         return quantity
@@ -68,7 +68,7 @@ def _contradicts(column: Column, stated: Column) -> bool:
     return bool(column.unit) and not column.fault and not stated.fault and stated.factor != column.factor
 
 
-def _described_field(sheet: Sheet, at: int, numbers: Mapping[str, Quantity]) -> str | None:
+def _described_field(sheet: Sheet, at: int, numbers: Mapping[str, SheetColumn]) -> str | None:
     """The field whose units the column at `at` holds. If it is called `unit` or `t_unit`, its cells tell."""
     words = words_of(sheet.headings[at])
     stem = " ".join(word for word in words if word.lower() not in (*_UNIT_WORDS, "of"))
@@ -91,7 +91,7 @@ def _described_field(sheet: Sheet, at: int, numbers: Mapping[str, Quantity]) -> 
     return None
 
 
-def _from_column(sheet: Sheet, at: int, quantity: Quantity) -> Quantity:
+def _from_column(sheet: Sheet, at: int, quantity: SheetColumn) -> SheetColumn:
     column, heading = quantity.column, quoted(sheet.headings[at])
     units = sheet.labels(at).changed(lambda text: "" if is_missing(text) else text.strip("()[]"))
     if units.texts == [""]:
@@ -114,4 +114,4 @@ def _from_column(sheet: Sheet, at: int, quantity: Quantity) -> Quantity:
             )
     if column.fault:  # the rows settle what the heading left open
         column = replace(column, unit="", fault="" if column.fault.startswith(NO_UNIT) else column.fault)
-    return Quantity(quantity.at, column, units)
+    return SheetColumn(quantity.at, column, units)

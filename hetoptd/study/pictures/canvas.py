@@ -45,15 +45,15 @@ _NO_METADATA: dict[str, dict[str, None]] = {
 }
 
 
-def render(draw: Callable[[Figure], None], kind: str, height: float) -> bytes:
-    """`kind` is "png", "svg" or "pdf". The same drawing gives the same bytes, whatever a matplotlibrc says."""
+def render(draw: Callable[[Figure], None], file_format: str, height: float) -> bytes:
+    """The format is "png", "svg" or "pdf". The same drawing gives the same bytes, whatever a matplotlibrc says."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # A letter that the font lacks is a box in a PNG or PDF. An SVG keeps it as text.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure = Figure(figsize=(9, height), layout="constrained")
         draw(figure)
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=kind, dpi=130, metadata=_NO_METADATA[kind])
+        figure.savefig(buffer, format=file_format, dpi=130, metadata=_NO_METADATA[file_format])
     return buffer.getvalue()
 
 
@@ -72,11 +72,19 @@ def add_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], title: str = "
 
 def title_of(answer: Answer, *remarks: str) -> str:
     count = len(answer.processors)
-    notes = [*remarks, *["energies modelled"] * answer.modelled, *["not proved optimal"] * (not answer.proved)]
+    notes = list(remarks)
+    if answer.modelled:
+        notes.append("energies modelled")
+    if not answer.proved:
+        notes.append("not proved optimal")
     if answer.planned_size != answer.size:
         notes.append(f"planned as {answer.planned_size:,}")
-    title = f"Size {answer.size:,} on {count:,} processor{'s' * (count != 1)}"
+    title = f"Size {answer.size:,} on {count:,} {'processor' if count == 1 else 'processors'}"
     return f"{title} ({', '.join(notes)})" if notes else title
+
+
+def with_note(label: str, note: str, applies: bool) -> str:
+    return f"{label} ({note})" if applies else label
 
 
 def kind_label(name: str, copies: int) -> str:

@@ -23,6 +23,7 @@ from hetoptd.study.pictures.canvas import (
     rounded,
     scale_to_fit,
     title_of,
+    with_note,
 )
 
 _MARKERS = {"balanced": "s", "even": "^", "proportional": "D"}
@@ -35,7 +36,7 @@ _FIFTHS = ("most frugal", "second", "third", "fourth", "least frugal")
 
 
 def front_picture(
-    front: Front, plan: Plan | None, baselines: Sequence[Baseline], kind: str, max_power_w: float | None = None
+    front: Front, plan: Plan | None, baselines: Sequence[Baseline], file_format: str, max_power_w: float | None = None
 ) -> bytes:
     """`front` may be a sample of the points; the plan is drawn on it all the same.
 
@@ -43,7 +44,7 @@ def front_picture(
     """
     points = sorted({point.time_s: point for point in (*front.points, *([plan] if plan else []))}.values(), key=_time)
     on_nodes = points[0].nodes is not None
-    strips = on_nodes + (on_nodes or max_power_w is not None)
+    strips = 2 if on_nodes else 0 if max_power_w is None else 1
 
     def draw(figure: Figure) -> None:
         above, *between, below = figure.subplots(2 + strips, sharex=True, height_ratios=(3, *[1] * strips, 2))
@@ -64,7 +65,7 @@ def front_picture(
         _draw_shares(below, front, points, plan)
         below.set_xlabel(f"time (s{time_note})")
 
-    return render(draw, kind, height=6.2 + 1.3 * strips)
+    return render(draw, file_format, height=6.2 + 1.3 * strips)
 
 
 def _time(point: Point) -> float:
@@ -115,8 +116,8 @@ def _draw_front(
         mark(plan, "plan\nthe best split for the goal", "*", "black", PLAN_COLOUR, 15)
     for baseline in baselines:
         if baseline.point:
-            label = LABELS[baseline.name] + " (estimated)" * baseline.point.estimated + f"\n{_MEANINGS[baseline.name]}"
-            mark(baseline.point, label, _MARKERS[baseline.name], "black", "none", 8)
+            label = with_note(LABELS[baseline.name], "estimated", baseline.point.estimated)
+            mark(baseline.point, f"{label}\n{_MEANINGS[baseline.name]}", _MARKERS[baseline.name], "black", "none", 8)
         else:
             entries.append((axes.plot([], [], " ")[0], f"{LABELS[baseline.name]}: none"))
     axes.margins(0.06, 0.1)

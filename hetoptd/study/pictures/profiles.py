@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hetoptd.profiles.model import Floats, Profile, Profiles
-from hetoptd.study.pictures.canvas import COLOURS, add_legend, render, scale_to_fit, short
+from hetoptd.study.pictures.canvas import COLOURS, add_legend, render, scale_to_fit, short, with_note
 
 _MAX_LINES = 1000
 _MAX_DOTTED_POINTS = 100
 
 
-def profiles_picture(profiles: Profiles, kind: str) -> bytes:
+def profiles_picture(profiles: Profiles, file_format: str) -> bytes:
     """A line per processor and setting. Past ten processors they share one faint colour, so that the bulk shows."""
     shown = dict(list(profiles.items())[:: -(-len(profiles) // _MAX_LINES)])
     metered = any(profile.has_energies for profile in shown.values())
@@ -36,19 +36,20 @@ def profiles_picture(profiles: Profiles, kind: str) -> bytes:
             lines = (Line2D([], [], color=colour) for colour in COLOURS)
             add_legend(above, list(zip(lines, map(_label, shown, shown.values()), strict=False)), "Processor")
 
-    return render(draw, kind, height=6.2 if metered else 4)
+    return render(draw, file_format, height=6.2 if metered else 4)
 
 
 def _label(name: str, profile: Profile) -> str:
-    return short(name) + " (modelled)" * profile.modelled + " (only times)" * (not profile.has_energies)
+    label = with_note(short(name), "modelled", profile.modelled)
+    return with_note(label, "only times", not profile.has_energies)
 
 
 def _title(profiles: Profiles, shown: Profiles) -> str:
     some = f"{len(shown):,} of " if len(shown) < len(profiles) else ""
-    title = f"Profiles of {some}{len(profiles):,} processor{'s' * (len(profiles) != 1)}"
+    title = f"Profiles of {some}{len(profiles):,} {'processor' if len(profiles) == 1 else 'processors'}"
     if any(len(set(profile.settings)) > 1 for profile in shown.values()):
         title += ", a line per setting"
-    return title + " (some energies modelled)" * any(profile.modelled for profile in profiles.values())
+    return with_note(title, "some energies modelled", any(profile.modelled for profile in profiles.values()))
 
 
 def _speeds(profile: Profile) -> Floats:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hetoptd.study.evaluation import SizeResult
-from hetoptd.study.pictures.canvas import COLOURS, add_legend, render
+from hetoptd.study.pictures.canvas import COLOURS, add_legend, render, with_note
 
 # Each panel's title, its axis, and its lines.
 _Panel = tuple[str, str, dict[str, str]]
@@ -31,19 +31,23 @@ _NODES: _Panel = (
 )
 
 
-def study_picture(results: Sequence[SizeResult], kind: str, *, static: bool, modelled: bool) -> bytes:
+def study_picture(results: Sequence[SizeResult], file_format: str, *, static: bool, modelled: bool) -> bytes:
     """With `static` power there are two fronts, and a panel for the cost of ignoring that power."""
     fronts = {"dynamic_front_points": "dynamic energy"} | ({"front_points": "total energy"} if static else {})
-    panels = [("Size of the front" + " (energies modelled)" * modelled, "points", fronts), *_GAINS, *[_LOSS] * static]
-    panels += [_NODES] * any(result.chosen_nodes for result in results)
+    panels = [(with_note("Size of the front", "energies modelled", modelled), "points", fronts), *_GAINS]
+    if static:
+        panels.append(_LOSS)
+    if any(result.chosen_nodes for result in results):
+        panels.append(_NODES)
     sizes = [result.planned_size for result in results]
+    dot_size = 5 if len(sizes) <= 60 else 0
 
     def draw(figure: Figure) -> None:
         for axes, (title, label, lines) in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
             entries: list[tuple[Artist, str]] = []
             for (field, name), colour in zip(lines.items(), COLOURS, strict=False):
                 values = np.array([getattr(result, field) for result in results], dtype=float)
-                (line,) = axes.plot(sizes, values, ".-", color=colour, linewidth=1, markersize=5 * (len(sizes) <= 60))
+                (line,) = axes.plot(sizes, values, ".-", color=colour, linewidth=1, markersize=dot_size)
                 entries.append((line, name))
             axes.set(title=title, ylabel=label, ylim=(min(0, *axes.dataLim.intervaly), max(1, axes.get_ylim()[1])))
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
@@ -51,4 +55,4 @@ def study_picture(results: Sequence[SizeResult], kind: str, *, static: bool, mod
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
         axes.set_xlabel("workload size (units of work)")
 
-    return render(draw, kind, height=2.1 * len(panels))
+    return render(draw, file_format, height=2.1 * len(panels))

@@ -10,15 +10,24 @@ from matplotlib.figure import Figure
 
 from hetopt.results import Plan, Point
 from hetoptd.study.baselines import LABELS, Baseline
-from hetoptd.study.pictures.canvas import COLOURS, PLAN_COLOUR, add_legend, kind_label, render, rounded, title_of
+from hetoptd.study.pictures.canvas import (
+    COLOURS,
+    PLAN_COLOUR,
+    add_legend,
+    kind_label,
+    render,
+    rounded,
+    title_of,
+    with_note,
+)
 
 
-def times_picture(plan: Plan, baselines: Sequence[Baseline], kind: str) -> bytes:
+def times_picture(plan: Plan, baselines: Sequence[Baseline], file_format: str) -> bytes:
     """Without energies there is no front to draw."""
     splits: dict[str, Point] = {"plan": plan}
     for baseline in baselines:
         if baseline.point:
-            splits[LABELS[baseline.name] + " (estimated)" * baseline.point.estimated] = baseline.point
+            splits[with_note(LABELS[baseline.name], "estimated", baseline.point.estimated)] = baseline.point
 
     def draw(figure: Figure) -> None:
         above, below = figure.subplots(2, sharey=True)
@@ -34,7 +43,7 @@ def times_picture(plan: Plan, baselines: Sequence[Baseline], kind: str) -> bytes
         above.grid(visible=False, axis="y")
         _draw_shares(below, plan, splits)
 
-    return render(draw, kind, height=5)
+    return render(draw, file_format, height=5)
 
 
 def _draw_shares(axes: Axes, plan: Plan, splits: dict[str, Point]) -> None:

@@ -26,13 +26,13 @@ def between_repetitions(sheet: Sheet, layout: Layout, rows: Rows) -> list[str]:
     suspects = [at for at in layout.unused if not LIKE_A_NOTE.fullmatch(words_at(sheet, at))]
     if not suspects or not (grouping := group(rows)).has_repetitions:
         return []
-    telling = []
+    differing = []
     for at in suspects:
         labels = sheet.labels(at)
         least, most = grouping.extremes(labels.codes.astype(np.float64))
         if (least < most).any() and not _is_incidental(labels, words_at(sheet, at)):
-            telling.append(heading_of(sheet, at))
-    return telling
+            differing.append(heading_of(sheet, at))
+    return differing
 
 
 def within_a_processor(sheet: Sheet, layout: Layout, rows: Rows) -> list[str]:
@@ -40,14 +40,14 @@ def within_a_processor(sheet: Sheet, layout: Layout, rows: Rows) -> list[str]:
 
     A `cpu` may well be measured on several nodes. But device 0 of two nodes, or all rows of a file, need not be alike.
     """
-    telling = []
+    differing = []
     for at in (at for at in layout.unused if LIKE_HARDWARE.fullmatch(words_at(sheet, at))):
         labels = sheet.labels(at)
         pairs = np.unique(rows.processors.codes * len(labels.texts) + labels.codes)
         mixed = np.flatnonzero(np.bincount(pairs // len(labels.texts)) > 1).tolist()
         if any("processor" not in layout.texts or _is_an_index(rows.processors.texts[code]) for code in mixed):
-            telling.append(heading_of(sheet, at))
-    return telling
+            differing.append(heading_of(sheet, at))
+    return differing
 
 
 def _is_an_index(name: str) -> bool:

@@ -6,14 +6,11 @@ the findings that are shown.
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetoptd.profiles.model import Floats, Ints, Profile
-
-if TYPE_CHECKING:
-    from hetoptd.profiles.reading.read import Reading
+from hetoptd.profiles.reading.result import Reading
 
 # Real profiles have steps and dips of two or three times, and those are what planning exploits.
 SPIKE_RATIO = 5.0
@@ -40,14 +37,14 @@ class Suspect:
         return f"{self.processor}, size {self.size}{self.setting and ', '}{self.setting}: {self.reason}"
 
 
-def find_suspects(reading: "Reading") -> list[Suspect]:
+def find_suspects(reading: Reading) -> list[Suspect]:
     """In the order of the file."""
     points = _Points(reading)
     suspects = [points.suspect(found, at) for found in points.findings() for at in range(len(found.points))]
     return sorted(suspects, key=lambda suspect: suspect.row)
 
 
-def summarise_suspects(reading: "Reading", kinds: Collection[str] = KINDS) -> list[str]:
+def summarise_suspects(reading: Reading, kinds: Collection[str] = KINDS) -> list[str]:
     """A line for each of these kinds that has suspects: one of them, and how many more there are."""
     points = _Points(reading)
     findings = points.findings()
@@ -73,7 +70,7 @@ class _Finding:
 class _Points:
     """The points of every profile, one profile after another."""
 
-    def __init__(self, reading: "Reading") -> None:
+    def __init__(self, reading: Reading) -> None:
         self.rows, self.grouping = reading.rows, reading.grouping
         self.profiles = list(reading.profiles.values())
         self.bounds = np.cumsum([0, *map(len, self.profiles)])

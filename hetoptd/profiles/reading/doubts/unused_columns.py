@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import listed, quoted
+from hetopt.printable import listed, quoted
 from hetoptd.profiles.reading.cells import has_failed, is_amount, is_missing, is_number
 from hetoptd.profiles.reading.header import (
     Column,
@@ -104,7 +104,7 @@ def doubts_about_energy(sheet: Sheet, layout: Layout, rows: Rows, *, refuse: boo
                 "--columns energy=HEADING, and if not, give --columns energy=-"
             )
     elif used and "dynamic" not in used.column.name:
-        yield from _doubts_about_rivals(sheet, used.column, alike, refuse=refuse)
+        yield from _doubts_about_alternatives(sheet, used.column, alike, refuse=refuse)
 
 
 def _as_energy(sheet: Sheet, at: int) -> Column:
@@ -112,12 +112,12 @@ def _as_energy(sheet: Sheet, at: int) -> Column:
     return read_as("energy" if _LIKE_JOULES.search(words_at(sheet, at)) else "power", heading_of(sheet, at))
 
 
-def _doubts_about_rivals(sheet: Sheet, used: Column, alike: list[int], *, refuse: bool) -> Iterator[str]:
+def _doubts_about_alternatives(sheet: Sheet, used: Column, alike: list[int], *, refuse: bool) -> Iterator[str]:
     """Another energy or power beside the one in use. If that is more likely the right one, the file is refused."""
     doubts = []
     for at in alike:
-        words, rival = words_at(sheet, at), _as_energy(sheet, at)
-        field, heading = rival.field, rival.heading
+        words, alternative = words_at(sheet, at), _as_energy(sheet, at)
+        field, heading = alternative.field, alternative.heading
         if (own := recognise(heading)) and own.field == used.field:
             continue  # the layout has weighed these two already
         if _LIKE_A_STATISTIC.search(words) and not (field == "energy" and used.field == "power"):
@@ -127,7 +127,7 @@ def _doubts_about_rivals(sheet: Sheet, used: Column, alike: list[int], *, refuse
         if refuse and (may_be_a_cap or _LIKE_DYNAMIC.search(words)):
             raise BadInput(
                 f"{sheet.place(HEADER)}: the {sheet.noun}s {quoted(used.heading)} and {quoted(heading)} both give the "
-                f"{field if field == used.field else 'energy'}; choose one, as in {option_for(rival)}"
+                f"{field if field == used.field else 'energy'}; choose one, as in {option_for(alternative)}"
             )
         if is_part or field == "energy" or used.field == "power" or _LIKE_DYNAMIC.search(words):
             doubts.append(heading)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 from hetoptd.profiles.reading.selection import Selection
 from hetoptd.profiles.reading.sheet import HEADER, Cells, Sheet
 

@@ -4,24 +4,24 @@ import csv
 from collections.abc import Iterator, Sequence
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 from hetoptd.profiles.reading.cells import is_number
 from hetoptd.profiles.reading.formats.regular import split_regular
-from hetoptd.profiles.reading.formats.sniffing import SEPARATORS, Shape, is_blank, is_comment, split_line, units_in
+from hetoptd.profiles.reading.formats.sniffing import SEPARATORS, TableShape, is_blank, is_comment, split_line, units_in
 from hetoptd.profiles.reading.header import TEXT_FIELDS
 from hetoptd.profiles.reading.sheet import Remarks, Sheet
 
 _NEVER_LEFT_OFF = ("processor", "size", "time", "energy")
 
 
-def split_table(lines: list[str], shape: Shape, source: str, remarks: Remarks, *, decimal: str | None) -> Sheet:
+def split_table(lines: list[str], shape: TableShape, source: str, remarks: Remarks, *, decimal: str | None) -> Sheet:
     """The rows from `shape.start` on. Only blank lines, comments and copies of the header are passed over."""
     remarks.notes.append(f"cells are separated by {SEPARATORS[shape.separator]}")
     regular = decimal == "." or (decimal is None and shape.separator != ";")
     return (regular and split_regular(lines, shape, source)) or split_carefully(lines, shape, source, remarks)
 
 
-def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remarks) -> Sheet:
+def split_carefully(lines: list[str], shape: TableShape, source: str, remarks: Remarks) -> Sheet:
     """One record at a time, naming the line of whatever is wrong."""
     width = len(shape.headings)
     first_at = {column.role: at for at, column in reversed(shape.columns)}
@@ -66,7 +66,7 @@ def split_carefully(lines: list[str], shape: Shape, source: str, remarks: Remark
     return shape.sheet(columns, source, numbers.__getitem__)
 
 
-def _records(lines: list[str], shape: Shape, source: str, comments: list[int]) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: list[str], shape: TableShape, source: str, comments: list[int]) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and cells. The indices of comment lines go into `comments`."""
     separator = shape.separator
     numbered = enumerate(lines[shape.start :], shape.start + 1)
@@ -82,7 +82,7 @@ def _records(lines: list[str], shape: Shape, source: str, comments: list[int]) -
             yield number, _quoted_record(line, numbered, shape, f"{source}: line {number}")
 
 
-def _quoted_record(line: str, following: Iterator[tuple[int, str]], shape: Shape, place: str) -> list[str]:
+def _quoted_record(line: str, following: Iterator[tuple[int, str]], shape: TableShape, place: str) -> list[str]:
     """A record with quotes. It takes more lines if a cell has line breaks, but never lines that are rows."""
     unclosed = BadInput(f"{place}: a quote is opened and not closed; close it or remove it")
 
@@ -100,9 +100,10 @@ def _quoted_record(line: str, following: Iterator[tuple[int, str]], shape: Shape
         raise BadInput(f"{place}: a cell is too long; look for a quote that is not closed") from None
 
 
-def _wrong_width(cells: Sequence[str], shape: Shape) -> str:
+def _wrong_width(cells: Sequence[str], shape: TableShape) -> str:
     expected = f"{len(shape.headings)} ({', '.join((shape.given or shape.headings)[:12])[:200]})"
-    start = f"{quoted(shape.separator.join(cells))} has {len(cells)} cell{'s' * (len(cells) != 1)}, not {expected}"
+    found = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
+    start = f"{quoted(shape.separator.join(cells))} has {found}, not {expected}"
     if len(cells) < len(shape.headings):
         return f"{start}; complete the row, or make it a comment with #"
     if not shape.header:
@@ -111,7 +112,7 @@ def _wrong_width(cells: Sequence[str], shape: Shape) -> str:
 
 
 def _remark_on_comments(
-    lines: list[str], comments: list[int], shape: Shape, first_cells: set[str], source: str, remarks: Remarks
+    lines: list[str], comments: list[int], shape: TableShape, first_cells: set[str], source: str, remarks: Remarks
 ) -> None:
     if comments:
         remarks.notes.append(f"comment lines passed over in the table: {len(comments)}")

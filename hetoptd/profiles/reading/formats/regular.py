@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hetoptd.profiles.reading.formats.sniffing import Shape, is_blank, is_comment, split_line
+from hetoptd.profiles.reading.formats.sniffing import TableShape, is_blank, is_comment, split_line
 from hetoptd.profiles.reading.header import SPREADS, TEXT_FIELDS, Column
 from hetoptd.profiles.reading.sheet import Cells, Labels, Sheet, new_numbering
 
@@ -19,7 +19,7 @@ _MANY_ROWS = 100_000
 _LONG_NUMBER = 16
 
 
-def split_regular(lines: list[str], shape: Shape, source: str) -> Sheet | None:
+def split_regular(lines: list[str], shape: TableShape, source: str) -> Sheet | None:
     """None unless every line from `shape.start` on is a row, with finite numbers that have decimal points."""
     end = len(lines)
     while end > shape.start and not lines[end - 1]:
@@ -56,7 +56,7 @@ def _is_plain(column: Column) -> bool:
 
 
 def _load(
-    lines: list[str], end: int, shape: Shape, numberings: dict[int, dict[str, int]], plain: Collection[int]
+    lines: list[str], end: int, shape: TableShape, numberings: dict[int, dict[str, int]], plain: Collection[int]
 ) -> np.ndarray[Any, Any] | None:
     types = [(str(at), "i8" if at in numberings else "f8" if at in plain else "O") for at in range(len(shape.headings))]
     delimiter, quote = (None, None) if shape.separator == " " else (shape.separator, '"')

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 from hetopt.errors import BadInput
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 from hetoptd.profiles.reading.cells import is_amount, is_missing, is_number
 from hetoptd.profiles.reading.header import TEXT_FIELDS, UNITS, Column, is_unit, recognise, recognise_all
 from hetoptd.profiles.reading.selection import Selection
@@ -22,13 +22,13 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+(?: [(\[][^\s()\[\]]+[)\]])?)')
 
 
 @dataclass(frozen=True)
-class Shape:
+class TableShape:
     """`start` is the index of the first line after the header, or of the first row if there is none."""
 
     separator: str
     headings: Sequence[str]
     columns: Sequence[tuple[int, Column]]
-    """Those that may be used, by position."""
+    """The columns that may be used, each with its position."""
     start: int
     header_line: int
     header: Sequence[str] = ()
@@ -73,7 +73,7 @@ def find_shape(
     remarks: Remarks,
     *,
     in_folder: bool,
-) -> Shape:
+) -> TableShape:
     """The columns are those named in order, else what the header says, else in a folder size, time and energy."""
     search = _HeaderSearch(lines, source, selection, required)
     above: list[int] = []
@@ -115,7 +115,7 @@ class _HeaderSearch:
     selection: Selection
     required: Collection[str]
 
-    def among(self, above: list[int], commented: list[int], separator: str) -> Shape | None:
+    def among(self, above: list[int], commented: list[int], separator: str) -> TableShape | None:
         """A header in a comment, as NumPy and gnuplot write it. One that lacks a column is refused, not passed over."""
         for index in above:
             self.at(index, complete=False)
@@ -124,7 +124,7 @@ class _HeaderSearch:
                 return replace(header, separator=separator or header.separator)
         return None
 
-    def at(self, index: int, *, complete: bool) -> Shape | None:
+    def at(self, index: int, *, complete: bool) -> TableShape | None:
         """The line as a header. If `complete`, None unless it has all that is required; otherwise that is an error."""
         line = re.sub(r"^\s*(#+|//) *", "", self.lines[index])
 
@@ -148,7 +148,7 @@ class _HeaderSearch:
             return None
         if lack:
             raise BadInput(f"{self.source}: line {index + 1}: {lack}")
-        return Shape(separator, headings, columns, start, start, headings, units=units)
+        return TableShape(separator, headings, columns, start, start, headings, units=units)
 
     def _has_rows_from(self, start: int, index: int, width: int) -> bool:
         below = (self.lines[at] for at in range(start, len(self.lines)))
@@ -181,7 +181,7 @@ def units_in(cells: Sequence[str], width: int, columns: Sequence[tuple[int, Colu
     return units[:width] if any(is_unit(field, unit) for field, unit in stated) else []
 
 
-def _starting_at(lines: Sequence[str], index: int, above: list[int], given: Sequence[str]) -> Shape | None:
+def _starting_at(lines: Sequence[str], index: int, above: list[int], given: Sequence[str]) -> TableShape | None:
     """The table with the `given` columns, if the line is a row of it, even a faulty one. None if it is a title."""
     numeric = [at for at, column in recognise_all(given) if column.field not in TEXT_FIELDS]
 
@@ -199,7 +199,7 @@ def _starting_at(lines: Sequence[str], index: int, above: list[int], given: Sequ
     header = _without_trailing_blanks(split_line(lines[above[-1]], separator)) if above else []
     headings = header if len(header) == len(given) else given
     header_line = 1 + (above[-1] if above else index)
-    return Shape(separator, headings, recognise_all(given), index, header_line, header, given, assumed=assumed)
+    return TableShape(separator, headings, recognise_all(given), index, header_line, header, given, assumed=assumed)
 
 
 def _is_measured(cell: str) -> bool:
@@ -207,11 +207,14 @@ def _is_measured(cell: str) -> bool:
     return is_number(cell) or (":" in cell and is_amount(cell))
 
 
-def _accepted(shape: Shape, lines: Sequence[str], above: list[int], source: str, remarks: Remarks) -> Shape:
+def _accepted(shape: TableShape, lines: Sequence[str], above: list[int], source: str, remarks: Remarks) -> TableShape:
     """Make sure that what stands above the table can be passed over."""
     bare = [at for at, column in shape.columns if column.field in UNITS and (shape.assumed or not column.unit)]
     if any(not (shape.units and shape.units[at]) for at in bare):
-        for index in range(shape.start - bool(shape.header and not shape.assumed) - bool(shape.units)):
+        # The header and the row of units are read, so only what stands above them is searched.
+        header_lines = 1 if shape.header and not shape.assumed else 0
+        unit_lines = 1 if shape.units else 0
+        for index in range(shape.start - header_lines - unit_lines):
             if unit := OTHER_UNIT.search(lines[index]):
                 remarks.warnings.append(
                     f"{source}: line {index + 1} mentions {unit[0]}, but bare numbers are read as seconds and joules; "

@@ -7,9 +7,9 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from hetopt.errors import BadInput, LimitExceeded
-from hetoptd.profiles.names import quoted
+from hetopt.printable import quoted
 from hetoptd.profiles.reading.cells import is_number
-from hetoptd.profiles.reading.formats.nesting import SHAPE, TOO_DEEP, Keys, Misplaced, Points, Walk
+from hetoptd.profiles.reading.formats.nesting import EXPECTED_FORM, TOO_DEEP, BadEntry, Keys, PointFinder, Points
 from hetoptd.profiles.reading.header import recognise
 from hetoptd.profiles.reading.selection import Selection
 from hetoptd.profiles.reading.sheet import HEADER, Sheet
@@ -29,11 +29,11 @@ def split_document(text: str, source: str, selection: Selection, *, is_json: boo
     """Every scalar is kept as text, so that cells are read as in CSV and a setting of 1.10 stays 1.10."""
     document, place = _parse_json(text, source) if is_json else _parse_yaml(text, source)
     if document is None:
-        raise BadInput(f"{source}: line 1: the file is empty; {SHAPE}")
-    walk = Walk(selection)
+        raise BadInput(f"{source}: line 1: the file is empty; {EXPECTED_FORM}")
+    finder = PointFinder(selection)
     try:
-        return _sheet(walk.points(document), walk, place)
-    except Misplaced as fault:
+        return _sheet(finder.points(document), finder, place)
+    except BadEntry as fault:
         raise BadInput(f"{place(fault.keys)}: {fault}") from None
 
 
@@ -103,14 +103,14 @@ def _parse_json(text: str, source: str) -> tuple[Any, Callable[[Keys], str]]:
     return (values if len(values) > 1 else values[0] if values else None), place
 
 
-def _sheet(points: Points, walk: Walk, place: Callable[[Keys], str]) -> Sheet:
+def _sheet(points: Points, finder: PointFinder, place: Callable[[Keys], str]) -> Sheet:
     """A column for every key that any point has."""
     places: list[Keys] = []
     columns: dict[str, list[str]] = {}
 
     @cache
     def columns_for(keys: tuple[str, ...]) -> list[list[str]]:
-        found = [columns.setdefault(_heading(key, keys, columns, walk), []) for key in keys]
+        found = [columns.setdefault(_heading(key, keys, columns, finder), []) for key in keys]
         if len(columns) > MAX_KEYS:
             raise BadInput(f"the points have over {MAX_KEYS:,} different keys; keep those that matter")
         return found
@@ -119,14 +119,14 @@ def _sheet(points: Points, walk: Walk, place: Callable[[Keys], str]) -> Sheet:
         try:
             targets = columns_for(tuple(point))
         except BadInput as error:
-            raise Misplaced(keys, str(error)) from None
+            raise BadEntry(keys, str(error)) from None
         for cells, cell in zip(targets, point.values(), strict=True):
             if len(cells) < len(places):
                 cells += [""] * (len(places) - len(cells))
             cells.append(cell if isinstance(cell, str) else "" if cell is None else str(cell).lower())
         places.append(keys)
     if not columns:
-        raise Misplaced((), f"there are no points; {SHAPE}")
+        raise BadEntry((), f"there are no points; {EXPECTED_FORM}")
     return Sheet(
         list(columns),
         [cells + [""] * (len(places) - len(cells)) for cells in columns.values()],
@@ -135,17 +135,17 @@ def _sheet(points: Points, walk: Walk, place: Callable[[Keys], str]) -> Sheet:
     )
 
 
-def _heading(key: str, siblings: Sequence[str], columns: dict[str, list[str]], walk: Walk) -> str:
+def _heading(key: str, siblings: Sequence[str], columns: dict[str, list[str]], finder: PointFinder) -> str:
     """The column that a key goes into. One point may say `device` where earlier ones say `processor`."""
     if is_number(key):
         raise BadInput(f"the point has {quoted(key)} for a key, as a decimal comma would give; write a point")
     own = recognise(key)
-    if key in columns or not own or own.role in walk.selection.named or not walk.role(key):
+    if key in columns or not own or own.role in finder.selection.named or not finder.role(key):
         return key
-    if any(walk.role(other) == own.role for other in siblings if other != key):
+    if any(finder.role(other) == own.role for other in siblings if other != key):
         return key
     for heading in columns:
-        if (earlier := recognise(heading)) and walk.role(heading) == own.role:
+        if (earlier := recognise(heading)) and finder.role(heading) == own.role:
             if (earlier.field, earlier.factor, earlier.fault) != (own.field, own.factor, own.fault):
                 raise BadInput(f"this point has {quoted(key)[1:-1]} where others have {quoted(heading)[1:-1]}; use one")
             return heading
