@@ -1,11 +1,11 @@
 """A group of like nodes, as people write it. docs/launch/as-measured.md describes the keys."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from hetopt.controls.kinds import check_device
+from hetopt.controls.kinds import ControlKind, check_device
 from hetopt.host import hostlist
 from hetopt.records import Slot
 from hetopt.request import Processors, parse_processors
@@ -33,7 +33,7 @@ class SlotEntry(Section):
     processor: str
     cpus: Cpus = None
     gpu: GpuName | None = None
-    control: Literal["nvml-power", "nvml-clocks", "hwmon", "rapl", "cpufreq", "command"] | None = None
+    control: ControlKind | None = None
     meter: MeterDescription = None
     static_power_w: Watts | None = None
 

@@ -6,7 +6,7 @@ Both are lists of words and never reach a shell. With a GPU, {gpu} is its number
 import re
 from collections.abc import Collection
 
-from hetopt.controls.interface import UNITS, ControlError, Description, Dial, Range, value_of
+from hetopt.controls.interface import UNITS, ControlError, Description, NumericControl, SettingRange, value_of
 from hetopt.errors import BadInput
 from hetopt.host.gpus import Gpu
 from hetopt.meters import MeterError
@@ -37,14 +37,15 @@ def check(description: Description) -> None:
         raise BadInput('set has no place for the number; add the word "{value}", in quotes')
     if description["unit"] not in list(UNITS):
         raise BadInput(f"the unit must be {' or '.join(UNITS)}, not {description['unit']!r:.40}")
-    if (allowed := Control(description).range()).low > allowed.high:
+    if (allowed := CommandControl(description).range()).low > allowed.high:
         raise BadInput("min is above max; swap them")
 
 
-class Control(Dial):
-    def range(self) -> Range:
+class CommandControl(NumericControl):
+    def range(self) -> SettingRange:
         unit = self.description["unit"]
-        return Range(value_of(str(self.description["min"]), unit), value_of(str(self.description["max"]), unit), unit)
+        low, high = (value_of(str(self.description[end]), unit) for end in ("min", "max"))
+        return SettingRange(low, high, unit)
 
     def read(self) -> float:
         try:
@@ -69,3 +70,6 @@ class Control(Dial):
             return output_of(f"{key} for {self.name}", words, TIMEOUT_S)
         except MeterError as error:
             raise ControlError(str(error)) from None
+
+
+CONTROL = CommandControl

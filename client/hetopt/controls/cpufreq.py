@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from hetopt.controls.files import read_whole, read_word, write_whole
-from hetopt.controls.interface import ControlError, Dial, Range
+from hetopt.controls.interface import ControlError, NumericControl, SettingRange
 from hetopt.host.sysfs import sysfs
 
 KEYS = ()
@@ -33,18 +33,21 @@ def _online(policy: Path) -> str:
         return ""
 
 
-class Control(Dial):
+class CpufreqControl(NumericControl):
     tolerance = 50.0
 
     def _file(self, name: str) -> Path:
         return sysfs(f"{_FOLDER}/{self.description['device']}/{name}")
 
-    def range(self) -> Range:
+    def range(self) -> SettingRange:
         low, high = (read_whole(self._file(f"cpuinfo_{end}_freq")) / 1e3 for end in ("min", "max"))
-        return Range(low, high, UNIT)
+        return SettingRange(low, high, UNIT)
 
     def read(self) -> float:
         return read_whole(self._file("scaling_max_freq")) / 1e3
 
     def write(self, value: float) -> None:
         write_whole(self._file("scaling_max_freq"), value * 1e3)
+
+
+CONTROL = CpufreqControl

@@ -37,12 +37,12 @@ def main() -> None:
     try:
         Journal(sys.argv[2]).restore(lambda entry: entry.holder == holder)
     except ControlError as error:
-        complain(str(error))
+        log_to_syslog(str(error))
         sys.exit(f"hetopt: {error}")
 
 
-def complain(message: str) -> None:
-    """In the node's log too, since the next job will suffer, and its user is not the one who reads our output."""
+def log_to_syslog(message: str) -> None:
+    """A failed restore goes to the node's log too, since it harms the next job, whose user never sees our output."""
     import syslog
 
     syslog.openlog("hetopt", syslog.LOG_PID, syslog.LOG_DAEMON)

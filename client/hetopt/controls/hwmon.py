@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from hetopt.controls.files import read_whole, read_word, write_whole
-from hetopt.controls.interface import ControlError, Dial, Range
+from hetopt.controls.interface import ControlError, NumericControl, SettingRange
 from hetopt.host.gpus import Gpu, pci_folder
 
 KEYS = ()
@@ -23,7 +23,7 @@ def devices(gpu: Gpu, _: Collection[int]) -> list[str]:
     return [address]
 
 
-class Control(Dial):
+class HwmonControl(NumericControl):
     @property
     def _cap(self) -> Path:
         """The hwmon folder's number can change when the driver is loaded again."""
@@ -32,17 +32,20 @@ class Control(Dial):
             return cap
         raise ControlError(f"{folder} has no power cap under hwmon; its driver or firmware does not offer one")
 
-    def range(self) -> Range:
+    def range(self) -> SettingRange:
         """Zero would turn Intel's limit off, and give AMD's its default. Intel states no least value."""
         cap = self._cap
         if cap.name == "power1_cap":
             low, high = (read_whole(cap.with_name(f"power1_cap_{end}")) / 1e6 for end in ("min", "max"))
-            return Range(max(low, 1), high, UNIT)
+            return SettingRange(max(low, 1), high, UNIT)
         rated = cap.with_name(cap.name.replace("_max", "_rated_max"))
-        return Range(1, (rated.exists() and read_whole(rated) / 1e6) or math.inf, UNIT)
+        return SettingRange(1, (rated.exists() and read_whole(rated) / 1e6) or math.inf, UNIT)
 
     def read(self) -> float:
         return read_whole(self._cap) / 1e6
 
     def write(self, value: float) -> None:
         write_whole(self._cap, value * 1e6)
+
+
+CONTROL = HwmonControl

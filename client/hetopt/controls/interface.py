@@ -13,7 +13,7 @@ from hetopt.units import WATTS, unit_factor
 # A kind, its keys, and once it is opened, the one device that it acts on. It is plain JSON.
 Description: TypeAlias = Mapping[str, Any]
 
-# These settings leave the device as it is found.
+# These settings leave the device as it is found, unless a control says otherwise.
 AS_FOUND = ("", "default")
 UNITS: Mapping[str, Mapping[str, str]] = {"W": WATTS, "MHz": {"kHz": "1e-3", "MHz": "1", "GHz": "1e3"}}
 # Some drivers take a write as a request, and carry it out a moment later.
@@ -36,7 +36,7 @@ def value_of(setting: str, unit: str) -> float:
 
 
 @dataclass(frozen=True)
-class Range:
+class SettingRange:
     low: float
     high: float
     unit: str
@@ -59,6 +59,10 @@ class Control(ABC):
         """The same in every process that opens this control."""
         return f"{self.description['kind']} of {self.description['device']}"
 
+    def leaves_as_found(self, setting: str) -> bool:
+        """Whether the setting stands for the state that the device was found in, and so is never applied."""
+        return setting.lower() in AS_FOUND
+
     @abstractmethod
     def save(self) -> Any:
         """What `restore` needs to bring back the present state, as plain JSON."""
@@ -70,14 +74,14 @@ class Control(ABC):
     def restore(self, saved: Any) -> None: ...
 
 
-class Dial(Control):
+class NumericControl(Control):
     """A control whose setting is a number. A kind gives the range, and how to read and write."""
 
     tolerance: ClassVar[float] = 1.0
     """Devices round what they are given."""
 
     @abstractmethod
-    def range(self) -> Range: ...
+    def range(self) -> SettingRange: ...
 
     @abstractmethod
     def read(self) -> float: ...

@@ -6,19 +6,21 @@ Each kind is a module with these names:
     UNIT     of its settings; None if the description says
     MAKERS   whose GPUs it acts on; empty if it acts on CPUs, and None if on anything
     devices  (gpu, cpus) -> the names of the devices to set
-    Control  made from a description that has one of those as `device`
+    CONTROL  its class, which is made from a description that has one of those as `device`
 """
 
 from collections.abc import Collection, Mapping
 from importlib import import_module
 from types import ModuleType
+from typing import Literal, get_args
 
 from hetopt.controls.interface import Control, Description
 from hetopt.errors import BadInput
 from hetopt.host.gpus import Gpu
 
 # Slurm's plugin passes a kind to root as its place in this list, so only add at the end.
-KINDS = ("nvml-power", "nvml-clocks", "hwmon", "rapl", "cpufreq", "command")
+ControlKind = Literal["nvml-power", "nvml-clocks", "hwmon", "rapl", "cpufreq", "command"]
+KINDS: tuple[str, ...] = get_args(ControlKind)
 
 
 def open_controls(description: object, *, gpu: str | None = None, cpus: Collection[int] = ()) -> list[Control]:
@@ -34,7 +36,7 @@ def open_controls(description: object, *, gpu: str | None = None, cpus: Collecti
 
 def reopen(description: Description) -> Control:
     """The control whose `description` this is."""
-    control: Control = module_of(description["kind"]).Control(description)
+    control: Control = module_of(description["kind"]).CONTROL(description)
     return control
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-from hetopt.controls.interface import ControlError, Dial
+from hetopt.controls.interface import ControlError, NumericControl
 from hetopt.host.gpus import Gpu
 
 
@@ -26,7 +26,7 @@ def _library() -> Any:
     return pynvml
 
 
-class NvmlDial(Dial):
+class NvmlControl(NumericControl):
     def call(self, function: str, *arguments: int) -> Any:
         nvml = _library()
         try:

@@ -5,8 +5,8 @@ NVML cannot tell whether clocks are locked. So restoring unlocks them, even if t
 
 from typing import Any
 
-from hetopt.controls.interface import Range
-from hetopt.controls.nvml import NvmlDial
+from hetopt.controls.interface import SettingRange
+from hetopt.controls.nvml import NvmlControl
 from hetopt.controls.nvml import devices as devices
 
 KEYS = ()
@@ -15,12 +15,12 @@ MAKERS = ("nvidia",)
 _GRAPHICS = 0
 
 
-class Control(NvmlDial):
+class NvmlClocksControl(NvmlControl):
     tolerance = 15.0
 
-    def range(self) -> Range:
+    def range(self) -> SettingRange:
         clocks = self.call("GetSupportedGraphicsClocks", max(self.call("GetSupportedMemoryClocks"), default=0))
-        return Range(min(clocks, default=0), max(clocks, default=0), UNIT)
+        return SettingRange(min(clocks, default=0), max(clocks, default=0), UNIT)
 
     def read(self) -> float:
         return float(self.call("GetClockInfo", _GRAPHICS))
@@ -37,3 +37,6 @@ class Control(NvmlDial):
 
     def restore(self, saved: Any) -> None:
         self.call("ResetGpuLockedClocks")
+
+
+CONTROL = NvmlClocksControl

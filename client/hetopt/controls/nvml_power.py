@@ -1,7 +1,7 @@
 """An NVIDIA GPU's power limit. NVML counts in milliwatts."""
 
-from hetopt.controls.interface import ControlError, Range
-from hetopt.controls.nvml import NvmlDial
+from hetopt.controls.interface import ControlError, SettingRange
+from hetopt.controls.nvml import NvmlControl
 from hetopt.controls.nvml import devices as devices
 
 KEYS = ()
@@ -9,10 +9,10 @@ UNIT = "W"
 MAKERS = ("nvidia",)
 
 
-class Control(NvmlDial):
-    def range(self) -> Range:
+class NvmlPowerControl(NvmlControl):
+    def range(self) -> SettingRange:
         low, high = self.call("GetPowerManagementLimitConstraints")
-        return Range(low / 1e3, high / 1e3, UNIT)
+        return SettingRange(low / 1e3, high / 1e3, UNIT)
 
     def read(self) -> float:
         return float(self.call("GetPowerManagementLimit")) / 1e3
@@ -25,3 +25,6 @@ class Control(NvmlDial):
         super().apply(setting)
         if (enforced_w := self.call("GetEnforcedPowerLimit") / 1e3) < self.read() - self.tolerance:
             raise ControlError(f"{self.name} is held to {enforced_w:g} W from elsewhere; use no higher setting")
+
+
+CONTROL = NvmlPowerControl

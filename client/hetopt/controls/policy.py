@@ -7,7 +7,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hetopt.controls.interface import Description, Range, value_of
+from hetopt.controls.interface import Description, SettingRange, value_of
 from hetopt.controls.journal import check_trusted
 from hetopt.controls.kinds import checked, module_of
 from hetopt.errors import BadInput
@@ -19,7 +19,7 @@ class Allowed:
     description: Description
     maker: str | None
     """Whose GPUs Slurm's numbers mean. None if the control acts on CPUs or on the node."""
-    range: Range
+    range: SettingRange
 
 
 def read_policy(path: Path) -> dict[str, Allowed]:
@@ -64,4 +64,4 @@ def _allowed(entry: dict[str, object]) -> Allowed:
     low, high = (value_of(str(entry[end]), unit) for end in ("min", "max"))
     if low > high:
         raise BadInput("min is above max; swap them")
-    return Allowed(description, str(maker) if maker else None, Range(low, high, unit))
+    return Allowed(description, str(maker) if maker else None, SettingRange(low, high, unit))

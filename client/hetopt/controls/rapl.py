@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from hetopt.controls.files import read_whole, read_word, write_whole
-from hetopt.controls.interface import ControlError, Dial, Range
+from hetopt.controls.interface import ControlError, NumericControl, SettingRange
 from hetopt.host.sysfs import sysfs
 
 KEYS = ()
@@ -29,7 +29,7 @@ def _zones() -> dict[str, Path]:
     return {name: zone for name, zone in named.items() if name.startswith("package-")}
 
 
-class Control(Dial):
+class RaplControl(NumericControl):
     def _file(self, ending: str) -> Path:
         zone = _zones().get(self.description["device"])
         for name in sorted(zone.glob("constraint_*_name")) if zone else ():
@@ -37,14 +37,17 @@ class Control(Dial):
                 return name.with_name(name.name.removesuffix("name") + ending)
         raise ControlError(f"{self.name} has no long-term limit; AMD's processors have none, so use cpufreq there")
 
-    def range(self) -> Range:
+    def range(self) -> SettingRange:
         most = self._file("max_power_uw")
         if read_word(most.with_name("enabled")) == "0":
             raise ControlError(f"{self.name} is turned off, so a limit would do nothing; turn it on in the firmware")
-        return Range(1, (most.exists() and read_whole(most) / 1e6) or math.inf, UNIT)
+        return SettingRange(1, (most.exists() and read_whole(most) / 1e6) or math.inf, UNIT)
 
     def read(self) -> float:
         return read_whole(self._file("power_limit_uw")) / 1e6
 
     def write(self, value: float) -> None:
         write_whole(self._file("power_limit_uw"), value * 1e6)
+
+
+CONTROL = RaplControl

@@ -11,13 +11,17 @@ from hetopt.meters.command import output_of
 TIMEOUT_S = 60.0
 
 
-def script_control(device: str, apply: list[str], restore: list[str] | None, env: dict[str, str]) -> "Control":
+def script_control(device: str, apply: list[str], restore: list[str] | None, env: dict[str, str]) -> "ScriptControl":
     """The words are ready to run. They run in the present folder, also when another process restores."""
     commands = {"apply_setting": apply, "restore": restore}
-    return Control({"kind": "script", "device": device, "env": env, "folder": str(Path.cwd()), **commands})
+    return ScriptControl({"kind": "script", "device": device, "env": env, "folder": str(Path.cwd()), **commands})
 
 
-class Control(interface.Control):
+class ScriptControl(interface.Control):
+    def leaves_as_found(self, setting: str) -> bool:
+        """Even `default` is for the script to interpret."""
+        return not setting
+
     def save(self) -> None:
         return None
 
@@ -34,3 +38,6 @@ class Control(interface.Control):
                 output_of(f"{key} of {self.description['device']}", in_folder, TIMEOUT_S, self.description["env"])
             except MeterError as error:
                 raise ControlError(str(error)) from None
+
+
+CONTROL = ScriptControl

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable
 from typing import Self
 
-from hetopt.controls.guard import Guard, complain
+from hetopt.controls.guard import Guard, log_to_syslog
 from hetopt.controls.holder import Holder
-from hetopt.controls.interface import AS_FOUND, Control, ControlError
+from hetopt.controls.interface import Control, ControlError
 from hetopt.controls.journal import Journal
 from hetopt.errors import HetoptError
 
@@ -30,12 +30,12 @@ class Settings:
         """All of them or, with an error, none. An empty setting, or `default`, brings back what was found."""
         controls = list(controls)
         names = {control.name for control in controls}
-        if setting.lower() in AS_FOUND:
-            self._restore(names)
+        self._restore({control.name for control in controls if control.leaves_as_found(setting)})
+        if not (to_set := [control for control in controls if not control.leaves_as_found(setting)]):
             return
         self._guard = self._guard or Guard(self._journal, self._holder)
         try:
-            for control in controls:
+            for control in to_set:
                 if self._in_force.get(control.name) != setting:
                     self._in_force[control.name] = setting
                     self._journal.apply(control, setting, self._holder)
@@ -64,7 +64,7 @@ class Settings:
         try:
             self._journal.restore(lambda entry: entry.holder == self._holder and entry.control.name in changed)
         except ControlError as error:
-            complain(str(error))
+            log_to_syslog(str(error))
             raise
         for name in changed:
             del self._in_force[name]

@@ -19,7 +19,7 @@ from hetopt.errors import BadInput
 from hetopt.meters.coverage import CARDS, CPUS, MEMORY, Covered
 from hetopt.meters.gpu_names import GpuNames, named_gpu
 from hetopt.meters.interface import Energy, Meter, MeterError, Window
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 from hetopt.meters.total import Total
 
@@ -38,7 +38,7 @@ _NO_POWER_W = 0xFFFF
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     gpus, wanted = _gpus(), options.texts("gpus")
     names = [gpu.names for gpu in gpus]
     chosen = [gpus[index] for index in dict.fromkeys(named_gpu(word, names).index for word in wanted)] or gpus
@@ -168,7 +168,7 @@ def _sensor_shared_by(gpu: _Gpu, earlier: Sequence[_Gpu]) -> _Gpu | None:
     return earlier[-1] if follows_its_like and earlier[-1].shows_power() and not gpu.shows_power() else None
 
 
-def _meter(gpu: _Gpu, options: Options) -> Meter:
+def _meter(gpu: _Gpu, options: MeterOptions) -> Meter:
     name = f"AMD SMI on {gpu.address}"
     sorts = (CARDS, CPUS, MEMORY) if gpu.device_id in _WITH_CPU else (CARDS,)
     card = f"{gpu.address.rpartition('.')[0]}.0"

@@ -10,21 +10,21 @@ from contextlib import suppress
 from hetopt.meters import printed
 from hetopt.meters.coverage import Covered
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import Options
+from hetopt.meters.options import MeterOptions
 
 KEYS = ("command", "timeout_s", *printed.KEYS)
 POWER_PERIOD_S = 0.2
 TIMEOUT_S = 10.0
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     words, timeout_s = words_of(options), options.seconds("timeout_s", TIMEOUT_S)
     name = "the meter's command"
     covered = Covered("one command", "command", (shlex.join(words),))
     return printed.build(options, name, lambda: output_of(name, words, timeout_s), POWER_PERIOD_S, [covered])
 
 
-def words_of(options: Options) -> list[str]:
+def words_of(options: MeterOptions) -> list[str]:
     """Text goes to the shell; a list is run as it is."""
     if not (words := options.texts("command")):
         raise options.wrong("command", "a line for the shell, or a list of words")

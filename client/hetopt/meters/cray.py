@@ -7,7 +7,7 @@ from pathlib import Path
 from hetopt.meters.coverage import CPUS, GPUS, MEMORY, NODE, Covered, covered_file
 from hetopt.meters.file import read_number
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
 KEYS = ("counter", "root", *POLLING_KEYS)
@@ -15,7 +15,7 @@ ROOT = "/sys/cray/pm_counters"
 PERIOD_S = 0.1
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     root, counter = options.path("root", ROOT), options.text("counter", "energy")
     if not counter.endswith("energy") or "/" in counter:
         raise options.wrong("counter", "an energy counter, like energy, cpu_energy or accel0_energy")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from hetopt.meters.interface import MeterError
-from hetopt.meters.prometheus_api import Series
+from hetopt.meters.prometheus_api import TimeSeries
 
 _HOSTNAME_LABEL = re.compile(r"(?<=[{,\s])([Hh])(ostname\s*=)")
 _RAPL_METRIC = re.compile(r"node_rapl_(?:(\w+)_)?joules_total")
@@ -19,11 +19,11 @@ def spellings(selector: str) -> list[str]:
     return list(dict.fromkeys([selector, other]))
 
 
-def by_source(found: Sequence[Series], selector: str) -> dict[str, list[Series]]:
+def by_source(found: Sequence[TimeSeries], selector: str) -> dict[str, list[TimeSeries]]:
     """Group the series by what they measure, under a name for that. Raises `MeterError` if sources overlap."""
     originals = [series for series in found if not _is_mmio_copy(series, found)]
     _check_rapl_zones(originals, selector)
-    sources: dict[str, list[Series]] = {}
+    sources: dict[str, list[TimeSeries]] = {}
     for series in originals:
         sources.setdefault(_source_of(series.labels), []).append(series)
     for source, group in sources.items():
@@ -53,7 +53,7 @@ def _rapl_zone(labels: Mapping[str, str]) -> str | None:
     return (metric[1] or labels.get("rapl_zone")) if metric else None
 
 
-def _is_mmio_copy(series: Series, found: Sequence[Series]) -> bool:
+def _is_mmio_copy(series: TimeSeries, found: Sequence[TimeSeries]) -> bool:
     def is_mmio(labels: Mapping[str, str]) -> bool:
         return "intel-rapl-mmio" in labels.get("path", "")
 
@@ -64,7 +64,7 @@ def _is_mmio_copy(series: Series, found: Sequence[Series]) -> bool:
     return is_mmio(series.labels) and place(series.labels) in map(place, others)
 
 
-def _check_rapl_zones(found: Sequence[Series], selector: str) -> None:
+def _check_rapl_zones(found: Sequence[TimeSeries], selector: str) -> None:
     """`psys` contains all other zones, those of the same name too, and a package contains `core` and `uncore`."""
     zones = {
         (series.labels.get("instance"), zone, series.labels.get("index"))

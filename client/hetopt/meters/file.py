@@ -7,14 +7,14 @@ from pathlib import Path
 from hetopt.meters import printed
 from hetopt.meters.coverage import covered_file
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import Options
+from hetopt.meters.options import MeterOptions
 from hetopt.meters.printed import first_number
 
 KEYS = ("path", *printed.KEYS)
 POWER_PERIOD_S = 0.04
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     path = options.path("path")
     return printed.build(options, f"the meter {path}", lambda: _written(path), POWER_PERIOD_S, [covered_file(path)])
 

@@ -14,14 +14,14 @@ from pathlib import Path
 from hetopt.errors import BadInput
 from hetopt.meters import hwmon
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.total import Total
 
 KEYS = ("part", "sockets", "root", *POLLING_KEYS)
 PARTS = ("module", "grace", "cpu", "sysio")
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     part, root = options.text("part", "grace").lower(), options.path("root", hwmon.ROOT)
     if part not in PARTS:
         raise options.wrong("part", f"one of {', '.join(PARTS)}")
@@ -48,9 +48,9 @@ def offered(root: Path) -> Iterator[dict[str, object]]:
             yield {"kind": "grace", "part": part, "sockets": [socket]}
 
 
-def _sockets(root: Path) -> dict[str, dict[str, hwmon.Channel]]:
+def _sockets(root: Path) -> dict[str, dict[str, hwmon.HwmonChannel]]:
     """The sensors by socket, in order, and then by part."""
-    sockets: dict[str, dict[str, hwmon.Channel]] = {}
+    sockets: dict[str, dict[str, hwmon.HwmonChannel]] = {}
     for channel in hwmon.channels_in(root):
         if channel.in_grace:
             part, socket = channel.in_grace

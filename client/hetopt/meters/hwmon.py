@@ -9,7 +9,7 @@ from hetopt.errors import BadInput
 from hetopt.meters.coverage import CARDS, CPUS, MEMORY, NODE, Covered, covered_file
 from hetopt.meters.file import read_number, read_text
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
 KEYS = ("chip", "device", "sensor", "root", *POLLING_KEYS)
@@ -22,7 +22,7 @@ _GRACE_SENSOR = re.compile(r"(Module|Grace|CPU|SysIO) Power Socket ([0-9]+)")
 
 
 @dataclass(frozen=True)
-class Channel:
+class HwmonChannel:
     chip: str
     device: str
     sensor: str
@@ -36,11 +36,11 @@ class Channel:
         return (named[1].lower(), named[2]) if named else None
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     return meter_of(_chosen(options), options)
 
 
-def meter_of(channel: Channel, options: Options) -> Meter:
+def meter_of(channel: HwmonChannel, options: MeterOptions) -> Meter:
     path, period_s = channel.path, PERIOD_S
     if path.name.endswith("_average"):
         # ACPI's power_meter averages over an interval, and cannot see anything shorter.
@@ -56,11 +56,11 @@ def meter_of(channel: Channel, options: Options) -> Meter:
     )
 
 
-def _name(channel: Channel) -> str:
+def _name(channel: HwmonChannel) -> str:
     return f"the hwmon sensor {channel.chip}/{channel.label or channel.sensor}"
 
 
-def _covered(channel: Channel) -> list[Covered]:
+def _covered(channel: HwmonChannel) -> list[Covered]:
     chip, label = channel.chip, _name(channel)
     # A chip's energy1 and power1 are two views of one thing.
     item = (channel.device, channel.sensor.removeprefix("energy").removeprefix("power"))
@@ -88,14 +88,14 @@ def offered(root: Path) -> Iterator[dict[str, object]]:
     for channel in channels:
         if channel.in_grace:
             continue  # the kind `grace` offers these, by their names
-        twins = sum((other.chip, other.sensor) == (channel.chip, channel.sensor) for other in channels) > 1
-        device = {"device": channel.device} if twins else {}
+        is_ambiguous = sum((other.chip, other.sensor) == (channel.chip, channel.sensor) for other in channels) > 1
+        device = {"device": channel.device} if is_ambiguous else {}
         yield {"kind": "hwmon", "chip": channel.chip, **device, "sensor": channel.sensor}
     if not channels:
         yield {"kind": "hwmon"}
 
 
-def channels_in(root: Path) -> Iterator[Channel]:
+def channels_in(root: Path) -> Iterator[HwmonChannel]:
     """Chips go by name and device, because the numbers in hwmon0, hwmon1 change between boots."""
     for monitor in sorted(root.glob("hwmon*")):
         device = (monitor / "device").resolve().name if (monitor / "device").exists() else monitor.name
@@ -110,10 +110,10 @@ def channels_in(root: Path) -> Iterator[Channel]:
         for sensor, path in paths.items():
             labels = (folder / f"{sensor}_{suffix}" for suffix in ("label", "oem_info"))
             label = next((read_text(each) for each in labels if each.exists()), "")
-            yield Channel(read_text(folder / "name"), device, sensor, label, path)
+            yield HwmonChannel(read_text(folder / "name"), device, sensor, label, path)
 
 
-def _chosen(options: Options) -> Channel:
+def _chosen(options: MeterOptions) -> HwmonChannel:
     root = options.path("root", ROOT)
     if not (channels := list(channels_in(root))):
         raise MeterError(f"there is no power or energy sensor in {root}; on a server, try modprobe acpi_power_meter")

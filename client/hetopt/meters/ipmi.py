@@ -5,7 +5,7 @@ import re
 from hetopt.meters.command import TIMEOUT_S, output_of, words_of
 from hetopt.meters.coverage import NODE, Covered
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
 KEYS = ("command", "timeout_s", "root", *POLLING_KEYS)
@@ -19,7 +19,7 @@ _POWER = re.compile(r"(?im)^\s*(?:Instantaneous power reading|Current Power)\s*:
 _INACTIVE = re.compile(r"(?im)^\s*(?:Power reading state is|Power Measurement)\s*:\s*(?:deactivated|Not Available)")
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     root = options.path("root", ROOT)
     if "command" not in options and not any((root / device).exists() for device in DEVICES):
         raise MeterError(f"there is no {root / DEVICES[0]}; on a server, try modprobe -a ipmi_si ipmi_devintf")

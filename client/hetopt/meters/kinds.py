@@ -7,7 +7,7 @@ from importlib import import_module
 from hetopt.errors import BadInput
 from hetopt.meters.coverage import check_apart
 from hetopt.meters.interface import Meter
-from hetopt.meters.options import Options
+from hetopt.meters.options import MeterOptions
 from hetopt.meters.total import Total
 
 KINDS = (
@@ -51,7 +51,7 @@ def on_gpu(description: object, address: Callable[[], str]) -> object:
     return description if key is None or keys.get(key) else keys | {key: address()}
 
 
-def _options_of(description: object) -> tuple[str, Options]:
+def _options_of(description: object) -> tuple[str, MeterOptions]:
     if isinstance(description, str):
         description = {"kind": description}
     elif isinstance(description, list | tuple):
@@ -61,10 +61,12 @@ def _options_of(description: object) -> tuple[str, Options]:
     if not isinstance(description, Mapping) or kind not in KINDS:
         found = "a meter needs a kind" if kind is None else f"there is no meter of kind {kind!r:.80}"
         raise BadInput(f"{found}; choose one of {', '.join(KINDS)}")
-    return kind, Options(description, ("meters",) if kind == "sum" else import_module(f"hetopt.meters.{kind}").KEYS)
+    return kind, MeterOptions(
+        description, ("meters",) if kind == "sum" else import_module(f"hetopt.meters.{kind}").KEYS
+    )
 
 
-def _parts(options: Options) -> Sequence[object]:
+def _parts(options: MeterOptions) -> Sequence[object]:
     parts = options.get("meters")
     if not isinstance(parts, list | tuple) or not parts:
         raise options.wrong("meters", "a list of meters")

@@ -12,7 +12,7 @@ from hetopt.errors import BadInput
 from hetopt.meters.coverage import NVIDIA_GPUS, Covered
 from hetopt.meters.gpu_names import as_sysfs_writes
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 from hetopt.meters.total import Total
 
@@ -22,7 +22,7 @@ PERIOD_S = 0.1
 AVERAGE_PERIOD_S = 1.0
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     wanted = options.texts("gpus")
     for word in wanted:
         if word.startswith("MIG-"):
@@ -115,7 +115,7 @@ def _chosen(uuids: Sequence[str], wanted: Sequence[str]) -> Sequence[str]:
     return [uuid for uuid in uuids if not wanted or uuid.startswith(tuple(wanted))]
 
 
-def _meter(uuid: str, handle: object, options: Options) -> Meter:
+def _meter(uuid: str, handle: object, options: MeterOptions) -> Meter:
     library = _Library()
     counted = library.ask("nvmlDeviceGetTotalEnergyConsumption", handle) is not None
     counter = counted and not _shares_module_with_cpu(library, handle)

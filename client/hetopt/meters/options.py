@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hetopt.errors import BadInput
 from hetopt.meters.coverage import Covered
-from hetopt.meters.polled import COUNTER_POLL_S, PolledMeter, Sensor, listed
+from hetopt.meters.polled import COUNTER_POLL_S, PolledMeter, Sensor, as_sequence
 from hetopt.units import JOULES, WATTS, parse_duration, unit_factor
 
 MAX_DURATION_S = 86_400.0
@@ -27,7 +27,7 @@ class Unit:
         raise BadInput(f"{text!r} is no unit of a meter; write J, mJ, uJ or Wh for a counter, W, mW or uW for power")
 
 
-class Options:
+class MeterOptions:
     """The keys of one meter. Any key that is not in `known` is refused."""
 
     def __init__(self, description: Mapping[str, object], known: Sequence[str]) -> None:
@@ -131,7 +131,7 @@ class Options:
         """Build a meter from a source of bare numbers in `unit`, one for each of the named `parts`."""
 
         def converted() -> list[float]:
-            return [number * unit.factor for number in listed(read())]
+            return [number * unit.factor for number in as_sequence(read())]
 
         wrap = self.wrap()
         sensor = Sensor(converted, None if wrap is None else wrap * unit.factor, parts)

@@ -29,7 +29,7 @@ class Sensor:
     """The counter may stand still while others run, because what it sees can be switched off."""
 
 
-def listed(reading: float | Sequence[float]) -> Sequence[float]:
+def as_sequence(reading: float | Sequence[float]) -> Sequence[float]:
     return reading if isinstance(reading, Sequence) else [reading]
 
 
@@ -56,7 +56,7 @@ class PolledMeter:
         return [(now_s, value) for value in values]
 
     def _values_of(self, sensor: Sensor) -> Sequence[float]:
-        values = listed(sensor.read())
+        values = as_sequence(sensor.read())
         if len(values) != len(sensor.names):
             raise MeterError(f"{self.name} gave {len(sensor.names)} readings at first, and now {len(values)}; check it")
         return values

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from hetopt.errors import BadInput
 from hetopt.meters.coverage import Covered
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options, Unit
+from hetopt.meters.options import POLLING_KEYS, MeterOptions, Unit
 
 KEYS = ("unit", "wrap", "readings", *POLLING_KEYS)
 
@@ -24,7 +24,7 @@ _READING_LINE = re.compile(r"\s*(?:[-+.]?[0-9]|\[|n/?a\b|nan\b)", re.IGNORECASE)
 
 
 def build(
-    options: Options, name: str, text: Callable[[], str], power_period_s: float, covers: Sequence[Covered]
+    options: MeterOptions, name: str, text: Callable[[], str], power_period_s: float, covers: Sequence[Covered]
 ) -> Meter:
     unit, mode = Unit.parse(options.text("unit")), options.get("readings")
     if mode not in (None, "first", "sum"):

@@ -17,8 +17,8 @@ from hetopt.host.name import this_node
 from hetopt.meters.coverage import Covered
 from hetopt.meters.exporters import by_source, spellings
 from hetopt.meters.interface import UNKNOWN_POWER_W, Energy, Meter, MeterError, NotYet, Window, checked
-from hetopt.meters.options import Options, Unit
-from hetopt.meters.prometheus_api import Series, check_url, raw_samples
+from hetopt.meters.options import MeterOptions, Unit
+from hetopt.meters.prometheus_api import TimeSeries, check_url, raw_samples
 from hetopt.meters.samples import Sample, around, integral, unwrapped, value_at
 
 KEYS = ("url", "selector", "unit", "wrap", "period_s", "wait_s", "timeout_s", "token_file", "ca_file")
@@ -107,7 +107,7 @@ class Prometheus:
 
     def _sources(self, start_s: float, end_s: float) -> dict[str, list[Sample]]:
         """Each source's samples, in joules or watts."""
-        found: list[Series] = []
+        found: list[TimeSeries] = []
         for selector in spellings(self.selector):
             found += raw_samples(self.url, selector, start_s, end_s, self.timeout_s, self.token_file, self.ca_file)
         if not found:
@@ -118,7 +118,7 @@ class Prometheus:
             sources[source] = _updates(sorted(merged.items()), self.update_s)
         return sources
 
-    def _usable(self, series: Series) -> list[Sample]:
+    def _usable(self, series: TimeSeries) -> list[Sample]:
         unit = Unit.parse(self.unit)
         beyond = math.inf if unit.counter else UNKNOWN_POWER_W
         converted = ((time_s, value * unit.factor) for time_s, value in series.samples)
@@ -167,7 +167,7 @@ class _OpenWindow:
             pause_s = min(2 * pause_s, 2.0)
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     meter = Prometheus(
         url=options.text("url"),
         selector=options.text("selector"),

@@ -19,7 +19,7 @@ MAX_REPLY_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     labels: Mapping[str, str]
     samples: list[Sample]
 
@@ -44,7 +44,7 @@ def raw_samples(
     timeout_s: float,
     token_file: Path | None = None,
     ca_file: Path | None = None,
-) -> list[Series]:
+) -> list[TimeSeries]:
     """Every stored sample of `selector` between two Unix times."""
     query = urlencode({"query": f"{selector}[{math.ceil(end_s - start_s)}s]", "time": f"{end_s:.3f}"})
     request = Request(f"{url.rstrip('/')}/api/v1/query?{query}")
@@ -68,7 +68,7 @@ def raw_samples(
         raise MeterError(f"{selector} has more than {MAX_REPLY_BYTES >> 20} MiB of samples; narrow the selector")
     try:
         return [
-            Series(dict(series["metric"]), [(float(time_s), float(value)) for time_s, value in series["values"]])
+            TimeSeries(dict(series["metric"]), [(float(time_s), float(value)) for time_s, value in series["values"]])
             for series in json.loads(body)["data"]["result"]
         ]
     except (ValueError, KeyError, TypeError):

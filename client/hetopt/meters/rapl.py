@@ -10,7 +10,7 @@ from hetopt.errors import BadInput
 from hetopt.meters.coverage import CPUS, MEMORY, NODE, Covered, covered_file
 from hetopt.meters.file import read_number, read_text
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
 KEYS = ("zones", "root", *POLLING_KEYS)
@@ -18,7 +18,7 @@ ROOT = "/sys/class/powercap"
 PERIOD_S = 0.001
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     root = options.path("root", ROOT)
     if not (zones := zones_in(root)):
         raise MeterError(f"there are no RAPL zones in {root}; try modprobe intel_rapl_msr (virtual machines have none)")

@@ -16,7 +16,7 @@ from hetopt.errors import BadInput
 from hetopt.host.name import this_node
 from hetopt.meters.coverage import NODE, Covered, check_apart
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 from hetopt.meters.redfish_api import SERVICE_ROOT, Absent, Session, field, link, path_of, trusting
 
@@ -40,7 +40,7 @@ class _Source:
     reading_in: Callable[[object], object]
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     with ExitStack() as opened:
         session = _session(options)
         opened.callback(session.close)
@@ -59,7 +59,7 @@ def build(options: Options) -> Meter:
     return meter
 
 
-def _session(options: Options) -> Session:
+def _session(options: MeterOptions) -> Session:
     ca_file = options.path("ca_file") if "ca_file" in options else None
     check_name = options.flag("check_name", default=True)
     if not check_name and ca_file is None:

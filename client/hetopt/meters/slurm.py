@@ -11,7 +11,7 @@ from hetopt.errors import BadInput
 from hetopt.meters.command import TIMEOUT_S, output_of
 from hetopt.meters.coverage import CPUS, GPUS, MEMORY, NODE, Covered
 from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse
-from hetopt.meters.options import POLLING_KEYS, Options
+from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
 KEYS = ("timeout_s", *POLLING_KEYS)
@@ -111,7 +111,7 @@ def _one_run(rows: list[_Row], job_id: str, during: tuple[float, float] | None) 
     return [row for row in latest if row.end_s is None or row.end_s >= start_s - _MAX_CLOCK_SKEW_S]
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     if not (job_id := os.environ.get("SLURM_JOB_ID")) or "SLURMD_NODENAME" not in os.environ:
         raise MeterError("a slurm meter reads the step that it runs in, and this is none; start through srun or sbatch")
     step = f"{job_id}.{os.environ.get('SLURM_STEP_ID', 'batch')}"

@@ -16,7 +16,7 @@ TRIAL_S = 0.5
 
 
 @dataclass(frozen=True)
-class Tried:
+class MeterStatus:
     """A meter's description, with the power that it shows now or else what is wrong."""
 
     meter: object
@@ -25,19 +25,19 @@ class Tried:
     problem: str | None = None
 
 
-def try_meter(description: object) -> Tried:
+def try_meter(description: object) -> MeterStatus:
     """Meter a short while. A description that is wrong raises `BadInput`."""
     try:
         with closing(open_meter(description)) as meter:
             period_s = meter.period_s
             window = meter.start()
             time.sleep(max(TRIAL_S, (MIN_PERIODS + 1) * period_s))
-            return Tried(description, window.energy().power_w, period_s or None)
+            return MeterStatus(description, window.energy().power_w, period_s or None)
     except MeterError as error:
-        return Tried(description, problem=str(error))
+        return MeterStatus(description, problem=str(error))
 
 
-def survey(root: Path = Path("/")) -> list[Tried]:
+def survey(root: Path = Path("/")) -> list[MeterStatus]:
     """Try every meter that needs no configuration. `root` is where this host's /sys and /dev are.
 
     Serial ports are left alone, since nothing says what is on the other end of one.
@@ -62,8 +62,8 @@ def survey(root: Path = Path("/")) -> list[Tried]:
         return list(pool.map(_try_offered, descriptions))
 
 
-def _try_offered(description: dict[str, object]) -> Tried:
+def _try_offered(description: dict[str, object]) -> MeterStatus:
     try:
         return try_meter(description)
     except HetoptError as error:
-        return Tried(description, problem=str(error))
+        return MeterStatus(description, problem=str(error))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hetopt.meters.coverage import NODE, Covered
 from hetopt.meters.interface import Meter, MeterError
-from hetopt.meters.options import Options
+from hetopt.meters.options import MeterOptions
 from hetopt.meters.polled import PolledMeter, Sensor
 
 KEYS = ("device", "period_s", "timeout_s")
@@ -19,7 +19,7 @@ _LOG_EVERY_SECOND = b"#L,W,3,E,,1;"
 _RECORD = re.compile(rb"#d,[^,#;]*,\s*[0-9]+,\s*([0-9]+),[^#;]*;")
 
 
-def build(options: Options) -> Meter:
+def build(options: MeterOptions) -> Meter:
     device = options.path("device", "/dev/ttyUSB0")
     port = _Port(device, options.seconds("timeout_s", TIMEOUT_S))
     return PolledMeter(

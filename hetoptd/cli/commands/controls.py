@@ -15,7 +15,7 @@ from hetopt.messages import warn
 from hetoptd.cli.output.tables import add_json_option, number, print_json, print_table
 
 if TYPE_CHECKING:
-    from hetopt.controls.survey import Found
+    from hetopt.controls.survey import ControlStatus
 
 EXAMPLE = """\
 hetopt controls
@@ -63,13 +63,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _document(found: Found) -> dict[str, object]:
+def _document(found: ControlStatus) -> dict[str, object]:
     limits = found.range
     ends = limits and {"min": limits.low, "max": limits.high if math.isfinite(limits.high) else None}
     return vars(found) | {"range": ends, "unit": limits and limits.unit}
 
 
-def _rows(found: list[Found]) -> list[tuple[str, ...]]:
+def _rows(found: list[ControlStatus]) -> list[tuple[str, ...]]:
     """A node can have hundreds of like CPUs, so neighbours that agree share a row."""
     rows: list[tuple[str, ...]] = []
     for like, members in groupby(found, key=lambda each: replace(each, device="")):

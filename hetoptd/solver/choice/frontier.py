@@ -15,7 +15,7 @@ from hetoptd.solver.pool import TOLERANCE, Distribution
 
 
 class ChosenFront(InterpolatedFront):
-    """Its distributions are `AllocatedSplit`s. Its `gap` is the widest that some search has settled for."""
+    """Each of its distributions is an `AllocatedSplit`. `gap` is the widest that a search has settled for."""
 
     def __init__(self, cluster: Cluster, size: int, limits: Limits) -> None:
         super().__init__(cluster.segments, size, 0.0, limits)

@@ -44,7 +44,8 @@ def front_picture(
     """
     points = sorted({point.time_s: point for point in (*front.points, *([plan] if plan else []))}.values(), key=_time)
     on_nodes = points[0].nodes is not None
-    strips = 2 if on_nodes else 0 if max_power_w is None else 1
+    with_power = on_nodes or max_power_w is not None
+    strips = [on_nodes, with_power].count(True)
 
     def draw(figure: Figure) -> None:
         above, *between, below = figure.subplots(2 + strips, sharex=True, height_ratios=(3, *[1] * strips, 2))

@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 
 from hetopt.controls import Control, ControlError, open_controls
-from hetopt.controls.guard import complain
+from hetopt.controls.guard import log_to_syslog
 from hetopt.controls.holder import Holder
 from hetopt.controls.interface import UNITS
 from hetopt.controls.journal import Entry, Journal
@@ -55,7 +55,7 @@ def _restore(journal: Journal, job: str, pid: int) -> None:
     try:
         journal.restore(is_due)
     except ControlError as error:
-        complain(str(error))
+        log_to_syslog(str(error))
         raise
 
 

@@ -59,5 +59,4 @@ def apply_scripts(
                 templates.words(recipe.restore, values) if recipe.restore else None,
                 {**binding.variables, **templates.environment(recipe.env, values)},
             )
-            # The script is given the setting in its words, and even "default" is for it to interpret.
-            settings.apply([control], f"={values['HETOPT_SETTING']}")
+            settings.apply([control], values["HETOPT_SETTING"])
