@@ -3,6 +3,8 @@
 schema     a group of like nodes, and its slots, as people write them
 hosts      host names -> processors, slots and static power
 detecting  a draft, from this host or from Slurm
+
+May import: files.
 """
 
 from hetoptd.inventory.hosts import Inventory, read_inventory

@@ -16,4 +16,6 @@ state         one application: its estimates, when they are worth publishing, an
 learner       takes in a run, and ages what runs no longer use
 sketching     takes in a run of processors that have no measured profile
 witness       shows the same run to the predictor, for its scatter and its devices
+
+May import: prediction, profiles.
 """

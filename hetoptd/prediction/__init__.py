@@ -23,4 +23,6 @@ judging     telling noise from spikes, drift and warm-up
 sketchbook  all of that for each processor, with its failures
 drawing     sketches as profiles, to plan on or to keep
 keeping     a sketchbook's stored form
+
+May import: profiles.
 """

@@ -1,21 +1,14 @@
-"""Profiles: read, check and resample.
+"""Profiles: what they are, and how they are read, resampled and written.
 
-`model` and `names` say what a profile is. `reading` makes profiles of a source, in steps that `sources` joins:
+model        a processor's points, as columns
+names        what a processor or a setting may be called
+resampling   interpolating and extrapolating
+columns      converting to and from the client's profiles
+export       profiles as CSV or JSON
+spreadsheet  CSV cells that a spreadsheet will not run as formulas
+reading/     profiles from a file, a folder or a DataFrame, however it is laid out
 
-text                   a file's bytes -> text
-sniffing, delimited    a table -> a `sheet` of headings and cells; `regular` is the short cut for tidy tables
-structured, nesting    YAML and JSON -> a sheet
-data_frames            a pandas DataFrame -> a sheet
-selection              the user's --columns and --where
-layout                 which column gives which field, by `header` and `stated_units`
-rows, cells            cells -> numbers and names
-unused, telling        doubts about the other columns
-averaging              repetitions -> points
-suspects               doubts about the points
-
-`resampling` interpolates and extrapolates, `columns` converts to and from the client's profiles, and `export` writes,
-with `spreadsheet`. `documents` and `yaml_tree` load any YAML file, and are not imported here because PyYAML is slow to
-import.
+May import: files.
 """
 
 from hetoptd.profiles.export import format_csv, to_document

@@ -1,19 +1,24 @@
 """All SQL. The rest of the daemon sees only `Store`, whose methods take and return plain values.
 
-database    what the rest needs from a database: reads, transactions and backups
-sqlite      the default one, a file that one daemon owns
-postgresql  one that replicas share, through `connections`
-migrations  the schema, one numbered .sql file per version
-moving      a whole site, from one database to another
+database      what the rest needs from a database: reads, transactions and backups
+sqlite        the default one, a file that one daemon owns
+postgresql    one that replicas share
+connections   the connections to PostgreSQL, and knowing whether it is there
+migrations/   the schema, one numbered .sql file per version
+moving        a whole site, from one database to another
+
 applications  their stamps, owners and sharing
-profiles    their revisions
-defaults    the planning options stored per application
-pins        answers kept under a caller's key; `pin_journal` holds some on their way
-platforms   the platforms asked about lately, for warming the cache
-runs        reported runs
-learning    what has been learned from them
-devices     what has been learned of single devices
-codec       profiles <-> their message and bytes
+profiles      their revisions
+codec         profiles <-> their message and bytes
+defaults      the planning options stored per application
+pins          answers kept under a caller's key
+pin_journal   pins that are on disk, but not yet in SQLite
+platforms     the platforms asked about lately, for warming the cache
+runs          reported runs
+learning      what has been learned from them
+devices       what has been learned of single devices
+
+May import: prediction, profiles.
 """
 
 from collections.abc import Callable

@@ -1,5 +1,11 @@
 """What planning gains: baselines, the paper's evaluation over a range of sizes, and pictures. No I/O.
 
-`baselines` gives the distributions that people use without a planner, from `balanced` (which asks `subset_sum`) and
-`splits`. `evaluation` applies the paper's formulas. `pictures/` draws, and is the only part that needs matplotlib.
+baselines   the distributions that people use without a planner, and what a plan saves against them
+splits      two of those: even, and in proportion to speed
+balanced    the third: the one whose times are closest together
+subset_sum  the question that finding it comes down to
+evaluation  the paper's formulas
+pictures/   drawing; the only part that needs matplotlib
+
+May import: profiles, solver.
 """

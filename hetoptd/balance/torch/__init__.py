@@ -5,6 +5,8 @@ epoch      one pass over the data: the batches that a loader has asked for, and 
 splitting  where the shares come from: a Balancer on rank 0, or the plan of the launch
 stopwatch  a step's time without the waits for other ranks
 ranks      what the ranks tell each other, errors included
+
+May import: no folder beside it.
 """
 
 from importlib.util import find_spec

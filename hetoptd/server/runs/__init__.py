@@ -1,11 +1,11 @@
 """Reported runs in the daemon. The database is the queue, so a run that was acknowledged outlives a crash.
 
-config     the `learning` section of the configuration
-service    the RPCs
 intake     checking and storing a report
 advice     why a report will teach nothing, for its sender
-teaching   learning from one stored run, taking its energy back, or deciding held moves, each in one transaction
+learning   learning from one stored run, taking its energy back, or deciding held moves, each in one transaction
 lookup     a run's energy, from Prometheus or Slurm's accounting
 workers    the two threads that do those and end incomplete runs, and waiting for them
 summaries  what has been learned, for callers and for Prometheus
+
+May import: config, rpc, scheduling, state.
 """

@@ -1,4 +1,16 @@
-"""The RPCs: one module per service of hetopt.v1, and one for the standard services."""
+"""The RPCs: one module per service of hetopt.v1. A handler decodes its request, calls the rest, and encodes.
+
+planner   plans and fronts, and each application's defaults
+launches  one call for each node of a job step
+catalog   uploading, reading and rolling back profiles
+runs      reporting and listing runs, and steering what is learned from them
+devices   what is known of single devices
+site      sharing applications, and restoring a backup
+daemon    the status, and backups
+standard  gRPC's own health checks and reflection
+
+May import: config, rpc, runs, scheduling, state.
+"""
 
 from hetoptd.server.rpc.calls import Service
 from hetoptd.server.services.catalog import CatalogService

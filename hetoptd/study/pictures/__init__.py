@@ -5,4 +5,6 @@ times     a plan with its baselines, where energies are not known
 profiles  speed and energy against size
 study     gains against workload size
 canvas    what they share
+
+May import: no folder beside it.
 """
