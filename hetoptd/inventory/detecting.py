@@ -19,7 +19,7 @@ from hetopt.host.sysfs import sysfs
 from hetopt.meters.kinds import on_gpu
 from hetopt.meters.survey import try_meter
 
-# In the form of `inventory` in a file.
+# One entry of `inventory`, in the form that it has in a file.
 Group = dict[str, Any]
 
 _METERS = {"nvidia": "nvml", "amd": "amdsmi", "intel": "hwmon"}

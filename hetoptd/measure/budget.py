@@ -40,7 +40,7 @@ class Coverage:
 
     points_measured: int
     points_left: int
-    """Those with no figure yet. Holes are neither measured nor left."""
+    """The points with no figure yet. Holes are neither measured nor left."""
     points_to_repeat: int
     smallest_size: int
     largest_size: int

@@ -14,7 +14,7 @@ _ABOUT_LINEAR = 0.8, 1.4
 
 
 def seconds_left(costs: Mapping[int, float], done: Mapping[int, float]) -> float | None:
-    """From the seconds that some sizes cost in all, and the fraction of every size that is done; None if too early.
+    """The time left, or None if it is too early to say. `costs` are some sizes' seconds, `done` each size's fraction.
 
     A size is taken to cost a fixed part plus a part in proportion to it, as is usual for a share of a workload.
     """

@@ -24,7 +24,7 @@ _FIRST_WIDTH = 0.1
 
 
 def positions(sizes: Ints) -> Floats:
-    """From 0 to 1. A range of sizes matters as much as the difference of its ends' positions."""
+    """Each size's position, from 0 to 1. A range of sizes matters as much as the difference of its ends' positions."""
     if len(sizes) == 1:
         return np.zeros(1)
     even = (sizes - sizes[0]) / (sizes[-1] - sizes[0])

@@ -27,7 +27,7 @@ def check_setting(setting: str) -> None:
 
 
 def folded(name: str) -> str:
-    """The same for names that differ only in case, spaces, the width of letters or a full stop."""
+    """A key that is equal for names that differ only in case, spaces, the width of letters or a full stop."""
     return unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
 
 

@@ -61,7 +61,7 @@ def bent(profile: Profile) -> Profile:
 
 
 def _lines_under(profile: Profile, bends: Iterable[Bend]) -> Iterator[tuple[float, float] | None]:
-    """For each, the time and energy on the line between its neighbours. None if it is a point, or has no such line."""
+    """Each bend's time and energy on the line between its neighbours. None if it is a point, or has no such line."""
     holes, rows = _holes_by_setting(profile), profile.by_setting()
     sizes = {setting: profile.sizes[points] for setting, points in rows.items()}
     failed = {setting: np.array(each) for setting, each in holes.items()}

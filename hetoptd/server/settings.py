@@ -16,7 +16,7 @@ from hetoptd.store import postgresql_driver
 
 @dataclass(frozen=True)
 class DaemonArguments:
-    """From the command line. They win over the file."""
+    """What the command line says. It wins over the file."""
 
     config: Path | None = None
     listen: Sequence[str] = ()

@@ -72,7 +72,7 @@ class Pool:
 
     @property
     def arrays(self) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-        """As the kernel takes them."""
+        """The columns, in the order in which the kernel takes them."""
         return self.starts, self.counts, self.sizes, self.times_s, self.energies_j
 
     @property

@@ -51,7 +51,7 @@ class ApplicationStore:
             sql.execute("UPDATE applications SET owner = ?, sharing = ? WHERE name = ?", (sharing.owner, lists, app))
 
     def totals(self, owner: str | None = None) -> QuotaUsage:
-        """Of one owner, or of the whole site. Nobody else adds to them until the enclosing transaction ends."""
+        """What one owner or the whole site holds. Nobody else adds to it until the enclosing transaction ends."""
         query = "SELECT count(*), coalesce(sum(memory_bytes), 0) FROM applications"
         with self._database.transaction() as sql:
             self._database.lock_totals()

@@ -48,7 +48,7 @@ def from_bytes(data: bytes | memoryview) -> dict[str, Profile]:
 
 
 def messages_in(data: bytes | memoryview) -> list[pb.Profile]:
-    """Those of a ProfileSet. They are decoded one by one, since all other threads wait during each."""
+    """The profiles of a ProfileSet. They are decoded one by one, since all other threads wait during each."""
     pieces, rest = split_off(data, pb.ProfileSet.PROFILES_FIELD_NUMBER)
     return [*(pb.Profile.FromString(cast(bytes, piece)) for piece in pieces), *pb.ProfileSet.FromString(rest).profiles]
 

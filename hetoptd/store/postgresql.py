@@ -103,7 +103,7 @@ class Postgresql(Database):
             raise BadInput(f"database: {_cause(error)}; write postgresql://USER@HOST/DATABASE") from None
 
     def _migrate(self, connection: Connection) -> None:
-        """In one transaction and under the site's lock. Of replicas that start together, one finds work to do."""
+        """Migrate in one transaction, under the site's lock. Of replicas that start together, one finds work to do."""
         info, known = connection.info, int(POSTGRESQL_MIGRATIONS[-1].name[:4])
         if info.server_version < _LEAST_SERVER * 10_000:
             raise BadInput(f"{self.name} is older than PostgreSQL {_LEAST_SERVER}; upgrade it")

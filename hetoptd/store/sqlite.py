@@ -159,7 +159,7 @@ class Sqlite(Database):
             self._lock.release()
 
     def _empty_a_long_log(self) -> None:
-        """Or else the next change would pay for that, and it may be a launch's pin."""
+        """Checkpoint a long write-ahead log now. The next change, which may be a launch's pin, must not pay for it."""
         with suppress(OSError, sqlite3.Error):  # The change itself is safe.
             if Path(f"{self.path}-wal").stat().st_size > _WAL_LIMIT_BYTES:
                 self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()

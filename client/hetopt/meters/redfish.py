@@ -103,7 +103,7 @@ def _listed_chassis(session: Session) -> dict[str, str]:
 
 
 def _source_of_node(session: Session, paths: dict[str, str]) -> _Source:
-    """Of the one chassis that holds a computer. Chassis often contain each other, so none are added up unasked."""
+    """The source of the one chassis that holds a computer. Chassis often nest, so none are added up unasked."""
     chassis = {name: session.get(path) for name, path in paths.items()}
     sources = {name: source for name in paths if (source := _source(session, paths[name], chassis[name]))}
     if not sources:

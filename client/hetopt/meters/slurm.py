@@ -34,9 +34,9 @@ class Accounted:
     """What Slurm recorded for a step. Times are whole seconds, so the duration can be one second off."""
 
     energy: Energy
-    """Of all its nodes together."""
+    """The energy of all its nodes together."""
     nodes: str
-    """In Slurm's notation."""
+    """The nodes, as a Slurm host list."""
     shared_with: tuple[str, ...]
     """Other jobs, and other steps of this job, that ran on those nodes meanwhile; their energy is included."""
 

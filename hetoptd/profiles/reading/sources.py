@@ -166,7 +166,7 @@ def _required(name: str) -> tuple[str, ...]:
 
 
 def _format_of(content: str) -> str:
-    """For a pipe, or a file whose name does not tell."""
+    """Guess the format from the content, for a pipe or a file whose name does not tell."""
     start = re.sub(r"(?m)^\s*#.*", "", content[:10_000]).lstrip()
     if re.match(r'\{\s*"|\[\s*[\[{]', start):
         return "JSON"

@@ -12,7 +12,7 @@ from hetoptd.server.logs import log
 from hetoptd.server.rpc.calls import Context, Method, Service
 from hetoptd.server.state.core import Core
 
-# Per application. There can be thousands of devices, and each label makes a series.
+# The limit is per application. There can be thousands of devices, and each label makes a series.
 _MOST_NAMED = 10
 
 

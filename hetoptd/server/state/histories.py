@@ -64,7 +64,7 @@ class Histories:
         return self._learned.get(app, _NOTHING)
 
     def with_room(self, app: str, devices: Mapping[Place, Device]) -> dict[Place, Device]:
-        """Those that are known already, and as many new ones as fit."""
+        """The devices that are known already, and as many new ones as fit."""
         known = self.of(app).history.devices
         new = [place for place in devices if place not in known]
         too_many = set(new[max(MAX_DEVICES - len(known), 0) :])

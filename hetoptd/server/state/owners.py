@@ -42,7 +42,7 @@ def first_sharing(creator: Caller) -> Sharing:
 
 
 def callers_named(entries: Iterable[str]) -> tuple[str, ...]:
-    """As they are stored: with numbers for users and groups, so that a rename in the directory changes nothing."""
+    """The entries as they are stored. Users and groups become numbers, so that renaming one changes nothing."""
     if len(entries := list(entries)) > MAX_LISTED:
         raise LimitExceeded(f"the list has more than the limit of {MAX_LISTED:,} entries; name a group")
     return tuple(dict.fromkeys(map(_caller_named, entries)))

@@ -18,7 +18,7 @@ class Effort:
 
     @property
     def memory_bytes(self) -> int:
-        """For the kernel. The rest is for the segments, the search and the answer."""
+        """The kernel's part of the memory. The rest is for the segments, the search and the answer."""
         return self.limits.memory_bytes // 2
 
     def note(self, status: int, segments: int) -> None:

@@ -24,7 +24,7 @@ _BEYOND = 1.001
 
 @dataclass(frozen=True)
 class PooledBound:
-    """For the plans that take from `first_s` to `last_s` on an allocation in `allowed`, which have a relaxation."""
+    """Bounds the plans that take from `first_s` to `last_s` on nodes in `allowed`. Their relaxation must exist."""
 
     cluster: Cluster
     size: int

@@ -51,7 +51,7 @@ class Query:
         return np.where(possible, score(self.objective, starts_s, np.where(possible, energies_j, 0.0)), math.inf)
 
     def promising(self, times_s: Floats, intervals: Intervals) -> Intervals:
-        """Those that could hold something better than the winner, or as good and faster."""
+        """The intervals that could hold something better than the winner, or as good and faster."""
         bounds = self.bounds(times_s, intervals)
         if (winner := self.winner) is None:
             return intervals.where(bounds < math.inf)

@@ -38,7 +38,7 @@ class Suspect:
 
 
 def find_suspects(reading: Reading) -> list[Suspect]:
-    """In the order of the file."""
+    """Every suspect point, in the order of the file."""
     points = _Points(reading)
     suspects = [points.suspect(found, at) for found in points.findings() for at in range(len(found.points))]
     return sorted(suspects, key=lambda suspect: suspect.row)
