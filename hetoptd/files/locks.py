@@ -1,4 +1,4 @@
-"""Locks on files, which keep a second daemon or campaign out. The kernel drops one however its process ends."""
+"""Locks on files, which keep a second daemon, campaign or launch out. The kernel drops one however its process ends."""
 
 import fcntl
 import os
@@ -38,3 +38,14 @@ def lock_within(file: IO[bytes], wait_s: float) -> bool:
         except OSError:
             return True  # some cluster file systems are mounted without locks
         time.sleep(0.05)
+
+
+@contextmanager
+def read_locked(path: Path, flags: int, lock: int) -> Iterator[bytes]:
+    """Wait for a lock on the file itself, and yield its bytes. If the last holder has replaced it, lock the new one."""
+    while True:
+        with os.fdopen(os.open(path, flags, 0o666), "rb") as file:
+            fcntl.flock(file, lock)
+            if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                yield file.read()
+                return

@@ -19,7 +19,7 @@ from hetoptd.profiles import Profiles
 from hetoptd.solver.answers import answer_fields, point_fields
 from hetoptd.solver.choice import Rules
 from hetoptd.solver.choice.chooser import Chooser
-from hetoptd.solver.choice.leaves import Allocated
+from hetoptd.solver.choice.leaves import AllocatedSplit
 from hetoptd.solver.goals import Frontier, Unreachable, limits_of, spread, unmet
 from hetoptd.solver.limits import NO_DEADLINE, Limits, refusal
 from hetoptd.solver.methods.interpolated import InterpolatedFront
@@ -72,7 +72,7 @@ def plan(
         bound=front.bound if proof and isinstance(front, SearchedFront | InterpolatedFront) else None,
         budget_time_s=budgets.time_s,
         budget_energy_j=budgets.energy_j,
-        static_power_w=float(chosen.static_power_w if isinstance(chosen, Allocated) else request.static_power_w),
+        static_power_w=float(chosen.static_power_w if isinstance(chosen, AllocatedSplit) else request.static_power_w),
     )
 
 

@@ -8,19 +8,7 @@ from google.protobuf.message import DecodeError
 from hetopt.rpc.wire.profiles import by_processor
 from hetopt.v1 import profiles_pb2 as pb
 from hetoptd.profiles import Profile, Profiles
-from hetoptd.profiles.columns import checked, from_columns, to_columns
-
-__all__ = [
-    "from_bytes",
-    "from_columns",
-    "from_message",
-    "memory_bytes",
-    "messages_in",
-    "split_off",
-    "to_bytes",
-    "to_columns",
-    "to_message",
-]
+from hetoptd.profiles.columns import checked, to_columns
 
 # About what Python needs for a profile's objects, and for a string or a small tuple.
 _PROFILE_BYTES, _OBJECT_BYTES = 1024, 64

@@ -49,15 +49,15 @@ def on_devices(baseline: Baseline, platform: Platform, request: Request, factors
 
 
 def balanced(
-    balancer: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
+    search: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
 ) -> Baseline:
-    return _attempt("balanced", lambda: _least_spread(balancer, platform, request, planned_size, limits))
+    return _attempt("balanced", lambda: _least_spread(search, platform, request, planned_size, limits))
 
 
 def _least_spread(
-    balancer: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
+    search: LeastSpreadSearch, platform: Platform, request: Request, planned_size: int, limits: Limits
 ) -> Point:
-    distribution = balancer.balance(planned_size // platform.pool.unit, limits)
+    distribution = search.balance(planned_size // platform.pool.unit, limits)
     return Point(**point_fields(platform, platform.pool, distribution, request))
 
 

@@ -19,6 +19,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hetopt.errors import BadInput
+from hetoptd.files.locks import read_locked
 from hetoptd.files.saving import save_whole
 from hetoptd.prediction.drawing import to_keep
 from hetoptd.prediction.keeping import dump_book, load_book
@@ -51,14 +52,14 @@ class LearningFile:
         with self._named_errors():
             if not self._state.exists():
                 return self._load(b"")[0]
-            with self._locked(os.O_RDONLY, fcntl.LOCK_SH) as state:
+            with read_locked(self._state, os.O_RDONLY, fcntl.LOCK_SH) as state:
                 return self._load(state)[0]
 
     @contextmanager
     def changing(self) -> Iterator[Sketchbook]:
         """Yield the sketchbook as it is now, and store it unless the block raises."""
         self.check_writable()
-        with self._named_errors(), self._locked(os.O_RDWR | os.O_CREAT, fcntl.LOCK_EX) as state:
+        with self._named_errors(), read_locked(self._state, os.O_RDWR | os.O_CREAT, fcntl.LOCK_EX) as state:
             book, before, is_ours = self._load(state)
             yield book
             text = self._text_of(book)
@@ -110,16 +111,6 @@ class LearningFile:
         copy = next(path for path in map(self.path.with_name, names) if not path.exists())
         save_whole(copy, [self.path.read_bytes()])
         copy.chmod(self.path.stat().st_mode)
-
-    @contextmanager
-    def _locked(self, flags: int, lock: int) -> Iterator[bytes]:
-        """Yield the state's bytes. Whoever had the lock before may have replaced that file, and then it starts over."""
-        while True:
-            with os.fdopen(os.open(self._state, flags, 0o666), "rb") as file:
-                fcntl.flock(file, lock)
-                if self._state.exists() and os.path.samestat(os.fstat(file.fileno()), self._state.stat()):
-                    yield file.read()
-                    return
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from hetopt import BadInput, Unavailable
+from hetoptd.profiles.columns import from_columns
 from hetoptd.store import Store
-from hetoptd.store.codec import from_columns
 from hetoptd.store.migrations import MIGRATIONS, migrate
 from hetoptd.store.sqlite import FILE_NAME
 from tests.support.uploads import marked

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from hetopt import BadInput, NotFound
+from hetoptd.profiles.columns import from_columns
 from hetoptd.store import Store
-from hetoptd.store.codec import from_columns
 from hetoptd.store.moving import TABLES, columns_of
 from hetoptd.store.pins import Pin, PinLimits
 from tests.support.postgresql import shared_server

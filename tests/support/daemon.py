@@ -115,7 +115,7 @@ class Daemon:
     def put(self, app, profiles, **options):
         """Upload a profile file, or a mapping of `hetoptd.profiles.Profile`. Return the revision's number."""
         from hetoptd.profiles import read_profiles
-        from hetoptd.store.codec import to_columns
+        from hetoptd.profiles.columns import to_columns
 
         if isinstance(profiles, str | Path):
             profiles = read_profiles(profiles)

@@ -5,7 +5,6 @@ kinds           open_meter: a description such as {"kind": "rapl"} -> a meter
 options         reading the keys of a description
 survey          what this host offers
 polled          a meter made of sensors that are read in the background
-node            this node's name
 samples         unwrapping and integrating readings; pure
 total           the sum of several meters
 coverage        what each meter sees, so that no sum counts anything twice
@@ -17,7 +16,7 @@ redfish_api     the HTTPS session behind `redfish`
 
 rapl, nvml, amdsmi, hwmon, grace, cray, ipmi, redfish, wattsup, prometheus, slurm, file, command  one kind each
 
-May import: no folder beside it.
+May import: host.
 """
 
 from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse, Window

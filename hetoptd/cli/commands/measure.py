@@ -82,36 +82,36 @@ def run(args: argparse.Namespace) -> int:
         closing(SampleJournal(Path(f"{args.output}.journal"))) as journal,
         Signals(catch=deadline_s is not None) as signals,
     ):
-        agenda = Worklist(spec, journal, check_additivity=args.check_additivity)
+        worklist = Worklist(spec, journal, check_additivity=args.check_additivity)
         resuming = f"the samples are in {journal.path}, so the same command resumes"
         if deadline_s is None:
-            display = ProgressDisplay(agenda, quiet=args.quiet)
+            display = ProgressDisplay(worklist, quiet=args.quiet)
         else:
-            display = BudgetDisplay(agenda, args.time_budget, deadline_s, quiet=args.quiet)
+            display = BudgetDisplay(worklist, args.time_budget, deadline_s, quiet=args.quiet)
         ending: HetoptError | None = None
         try:
             with display:
-                _take_up(agenda, display, args)
-                stations = measure(agenda, display, deadline_s)
+                _take_up(worklist, display, args)
+                meters = measure(worklist, display, deadline_s)
                 signals.hold()
         except NotRestored as error:
             # The samples are as good as ever, so the profiles are delivered first.
-            stations, ending = error.meters, error
+            meters, ending = error.meters, error
         except KeyboardInterrupt as interruption:
             if deadline_s is None or not isinstance(interruption, Interrupted):
                 raise signals.cancelled(f"interrupted; {resuming}") from None
-            stations, ending = interruption.meters, signals.cancelled(f"interrupted; {resuming}")
+            meters, ending = interruption.meters, signals.cancelled(f"interrupted; {resuming}")
         is_interrupted = isinstance(ending, Cancelled)
         if deadline_s is not None:
-            check_usable(agenda, args.time_budget, display.activity, ending)
-        findings = results_of(agenda)
-        _write(args.output, findings.profiles)
+            check_usable(worklist, args.time_budget, display.activity, ending)
+        results = results_of(worklist)
+        _write(args.output, results.profiles)
         signals.release()
         # Whoever interrupts may have seen something wrong, so the daemon's profiles are left alone.
-        revision = None if args.app is None or is_interrupted else _upload(args, findings.profiles)
-        if (deadline_s is None or agenda.is_finished()) and not is_interrupted:
+        revision = None if args.app is None or is_interrupted else _upload(args, results.profiles)
+        if (deadline_s is None or worklist.is_finished()) and not is_interrupted:
             journal.finish()
-    print_summary(args, agenda, findings, stations, revision)
+    print_summary(args, worklist, results, meters, revision)
     if ending:
         raise ending
     return 0
@@ -139,12 +139,12 @@ def _warn_of_srun(spec: Spec) -> None:
             )
 
 
-def _take_up(agenda: Worklist, display: ProgressDisplay, args: argparse.Namespace) -> None:
+def _take_up(worklist: Worklist, display: ProgressDisplay, args: argparse.Namespace) -> None:
     """Decide what the journal's samples still count for, and say so."""
-    journal = agenda.journal
+    journal = worklist.journal
     if args.restart or (journal.finished and not args.extend):
         journal.clear()
-    changed = journal.begin(agenda.conditions.digests)
+    changed = journal.begin(worklist.conditions.digests)
     if args.extend or "timeout_s" in changed:
         journal.retry()
     if changed and journal.tallies:

@@ -50,19 +50,19 @@ class Signals:
             raise KeyboardInterrupt
 
 
-def check_usable(agenda: Worklist, budget_s: float, activity: str, ending: HetoptError | None) -> None:
+def check_usable(worklist: Worklist, budget_s: float, activity: str, ending: HetoptError | None) -> None:
     """Raise if the campaign stopped before some processor had a point. `ending` is what else went wrong."""
     from hetoptd.measure.results import profile_so_far
 
-    lacking = [name for name in agenda.spec.processors if profile_so_far(agenda, name) is None]
+    lacking = [name for name in worklist.spec.processors if profile_so_far(worklist, name) is None]
     # One with nothing but holes is not helped by more time.
-    if not lacking or not all(any(map(agenda.is_open, agenda.spec.points(name))) for name in lacking):
+    if not lacking or not all(any(map(worklist.is_open, worklist.spec.points(name))) for name in lacking):
         return
     nothing = f"no point of {', '.join(lacking)} was measured, so no profiles were written"
     if ending:
         ending.args = (f"{ending} ({nothing})",)
         raise ending
-    has_failed = (agenda.failure(point) for name in lacking for point in agenda.begun(name))
+    has_failed = (worklist.failure(point) for name in lacking for point in worklist.begun(name))
     if failure := next(filter(None, has_failed), None):
         raise BadInput(f"in {budget_s:g} s, {nothing} ({failure}); put that right, and rerun with --extend")
     raise BadInput(

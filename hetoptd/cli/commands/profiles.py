@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _put(args: argparse.Namespace) -> None:
-    from hetoptd.store.codec import to_columns
+    from hetoptd.profiles.columns import to_columns
 
     columns = to_columns(profile_file(args, args.file).read_profiles())
     with connect(args) as client:
@@ -80,7 +80,7 @@ def _get(args: argparse.Namespace) -> None:
     with connect(args) as client:
         stored = client.get_profiles(args.name, args.revision)
     from hetoptd.profiles import format_csv, to_document
-    from hetoptd.store.codec import from_columns
+    from hetoptd.profiles.columns import from_columns
 
     profiles = from_columns(stored.profiles)
     if args.json:

@@ -9,19 +9,19 @@ from hetoptd.measure.budget import Coverage, coverage_of
 from hetoptd.measure.worklist import Worklist
 
 
-def coverage_document(agenda: Worklist, budget_s: float) -> dict[str, object]:
-    coverage, rest_s = coverage_of(agenda)
+def coverage_document(worklist: Worklist, budget_s: float) -> dict[str, object]:
+    coverage, rest_s = coverage_of(worklist)
     _warn_of_gaps(coverage)
     return {
         "time_budget_s": budget_s,
-        "finished": agenda.is_finished(),
+        "finished": worklist.is_finished(),
         "rest_s": rest_s,
         "processors": {name: asdict(each) for name, each in coverage.items()},
     }
 
 
-def print_coverage(agenda: Worklist) -> None:
-    coverage, rest_s = coverage_of(agenda)
+def print_coverage(worklist: Worklist) -> None:
+    coverage, rest_s = coverage_of(worklist)
     _warn_of_gaps(coverage)
     rows = (
         [
@@ -36,7 +36,7 @@ def print_coverage(agenda: Worklist) -> None:
     )
     print()
     print_table(["processor", "sizes", "points left", "to repeat", "likely error", "at worst"], rows, left=(0, 5))
-    if agenda.is_finished():
+    if worklist.is_finished():
         print("All is measured.")
     else:
         print(f"Plan with --step 1. The rest would take about {timedelta(seconds=max(round(rest_s), 1))};")

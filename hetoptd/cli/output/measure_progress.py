@@ -21,8 +21,8 @@ LINES_PER_BUDGET = 10
 class ProgressDisplay:
     """The campaign's observer. It draws only when told something, so that drawing is in no measurement."""
 
-    def __init__(self, agenda: Worklist, *, quiet: bool) -> None:
-        self._agenda = agenda
+    def __init__(self, worklist: Worklist, *, quiet: bool) -> None:
+        self._agenda = worklist
         self._quiet = quiet
         self._live = sys.stderr.isatty() and not quiet
         self._bar = Progress(
@@ -35,7 +35,7 @@ class ProgressDisplay:
             transient=True,
             disable=not self._live,
         )
-        self._task = self._bar.add_task("", total=len(agenda.points), left="")
+        self._task = self._bar.add_task("", total=len(worklist.points), left="")
         self._done: dict[int, float] = {}
         self._done_before: dict[int, float] = {}
         self._spent_s: dict[int, float] = defaultdict(float)
@@ -52,8 +52,8 @@ class ProgressDisplay:
             self._bar.stop()
 
     def begin(self) -> None:
-        agenda = self._agenda
-        self._done = {size: agenda.fraction_done(size) for size in agenda.points}
+        worklist = self._agenda
+        self._done = {size: worklist.fraction_done(size) for size in worklist.points}
         self._done_before = dict(self._done)
         self._say_if_resuming()
 
@@ -95,8 +95,8 @@ class ProgressDisplay:
 class BudgetDisplay(ProgressDisplay):
     """Progress is the part of the time budget that is spent."""
 
-    def __init__(self, agenda: Worklist, budget_s: float, deadline_s: float, *, quiet: bool) -> None:
-        super().__init__(agenda, quiet=quiet)
+    def __init__(self, worklist: Worklist, budget_s: float, deadline_s: float, *, quiet: bool) -> None:
+        super().__init__(worklist, quiet=quiet)
         self._budget_s, self._deadline_s = budget_s, deadline_s
         self._lines = 0
 

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from hetopt import Client, Run, Unavailable
-from hetoptd.store.codec import to_columns
+from hetoptd.profiles.columns import to_columns
 from tests.support.faults.checker import Event, Outcome
 from tests.support.runs import linear_profiles, result
 from tests.support.uploads import marked
