@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from hetopt.errors import BadInput, LimitExceeded, NotFound
 from hetopt.host import hostlist
 from hetopt.records import Node
-from hetopt.request import Processors
+from hetopt.request import Processors, names_of
 from hetoptd.files.text import FilePath
 from hetoptd.files.yaml_files import load_model
 from hetoptd.inventory.schema import InventoryFile, NodeGroup
@@ -55,7 +55,7 @@ class Inventory:
         slots: dict[Processors, list[tuple[int, str]]] = {}
         for node in hostlist.expand(hosts):
             if (processors := self._group(node).processors) not in slots:
-                slots[processors] = list(enumerate(name for name, count in processors for _ in range(count)))
+                slots[processors] = list(enumerate(names_of(processors)))
             for slot, name in slots[processors]:
                 yield name, (node, slot)
 

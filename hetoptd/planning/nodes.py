@@ -10,7 +10,7 @@ from operator import attrgetter
 from hetopt.errors import BadInput
 from hetopt.host import hostlist
 from hetopt.records import Node, static_power_of
-from hetopt.request import MAX_PROCESSORS, Processors, Request, parse_processors, real_number, runs_of
+from hetopt.request import MAX_PROCESSORS, Processors, Request, count_of, parse_processors, real_number, runs_of
 from hetoptd.files.text import FilePath
 from hetoptd.planning.problem import Problem
 from hetoptd.solver import NodeGroup, Rules
@@ -70,7 +70,7 @@ class NodeUsage:
         """Each rank's."""
         for processors, run in groupby(problem.nodes, attrgetter("processors")):
             names = [node.name for node in run]
-            self._hosts += chain.from_iterable(zip(*[names] * sum(count for _, count in processors), strict=True))
+            self._hosts += chain.from_iterable(zip(*[names] * count_of(processors), strict=True))
 
     def nodes(self, shares: Sequence[int]) -> tuple[str, ...] | None:
         return tuple(dict.fromkeys(compress(self._hosts, shares))) if self._hosts else None
@@ -97,7 +97,7 @@ def _released_power(problem: Problem) -> tuple[float, float]:
 def _renamed(nodes: Sequence[Node], names: Sequence[str]) -> list[tuple[Processors, float]]:
     kinds, first = [], 0
     for node in nodes:
-        past = first + sum(count for _, count in node.processors)
+        past = first + count_of(node.processors)
         kinds.append((runs_of(names[first:past]), node.static_power_w))
         first = past
     return kinds

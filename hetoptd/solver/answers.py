@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from operator import mul
 from typing import Any, TypeAlias, TypeVar
 
-from hetopt.request import Request
+from hetopt.request import Request, names_of
 from hetoptd.solver.methods.interpolated import SegmentSplit
 from hetoptd.solver.platform import Platform
 from hetoptd.solver.pool import Distribution, Pool
@@ -94,7 +94,7 @@ def cost_fields(
     fields: dict[str, Any] = {"time_s": time_s, "times_s": _by_rank(times_s, counts)}
     if platform.without_energies:
         unknown = set(platform.without_energies)
-        names = (name for name, count in platform.processors for _ in range(count))
+        names = names_of(platform.processors)
         known_j = (None if name in unknown else energy_j for name, energy_j in zip(names, ranks_j, strict=True))
         return fields | {"dynamic_energy_j": None, "total_energy_j": None, "energies_j": tuple(known_j)}
     fields["energies_j"] = ranks_j
@@ -131,7 +131,7 @@ def exact_products(values: Sequence[float], counts: Sequence[int]) -> list[float
 def take_off(surplus: int, shares: list[int], settings: Sequence[str], platform: Platform, min_share: int) -> None:
     """Take the surplus off the largest shares. None goes below `min_share`, nor onto a hole if that can be helped."""
     # Without a least share, any one share is larger than the surplus, or dropping it would give a smaller planned size.
-    profiles = [platform.profiles[name] for name, count in platform.processors for _ in range(count)]
+    profiles = [platform.profiles[name] for name in names_of(platform.processors)]
     largest_first = sorted(range(len(shares)), key=shares.__getitem__, reverse=True)
     for avoids_holes in (True, False):
         for rank in largest_first:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hetopt.errors import BadInput, LimitExceeded
-from hetopt.request import Processors
+from hetopt.request import Processors, count_of
 from hetoptd.profiles import Profile, Profiles, resample, resampled_count
 from hetoptd.profiles.resampling import bent
 from hetoptd.solver.limits import DEADLINE, MEMORY, NO_DEADLINE, Limits, refusal
@@ -54,7 +54,7 @@ class Platform:
 
     @property
     def count(self) -> int:
-        return sum(count for _, count in self.processors)
+        return count_of(self.processors)
 
     @property
     def has_few_shares(self) -> bool:

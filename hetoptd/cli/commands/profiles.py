@@ -15,7 +15,7 @@ from hetoptd.cli.commands import profiles_check
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.connection import add_connection_options, connect
 from hetoptd.cli.options.files import add_file_options, profile_file
-from hetoptd.cli.output.tables import add_all_option, add_json_option, print_json, print_table
+from hetoptd.cli.output.tables import add_all_option, add_json_option, counted, print_json, print_table
 
 if TYPE_CHECKING:
     from hetopt import Revision
@@ -135,7 +135,7 @@ def _print_published(args: argparse.Namespace, revision: Revision) -> None:
     if args.json:
         print_json(asdict(revision))
     else:
-        facts = f"{revision.points:,} points for {_processors(revision)}"
+        facts = f"{counted(revision.points, 'point')} for {_processors(revision)}"
         print(printable(f"{revision.app} is at revision {revision.revision}: {facts}."))
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hetopt.errors import BadInput
 from hetopt.messages import warn
 from hetopt.printable import printable
+from hetopt.request import names_of
 from hetopt.units import parse_size
 from hetoptd.cli.frame import typed
 from hetoptd.cli.options.source import add_source_options, planning_request, source_of
@@ -96,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
     rules = rules_for_choosing(source, request)
     results = _with_progress(evaluate(platform, sizes, static_power_w, Limits.within(args.timeout), rules), sizes)
     about = {
-        "processors": [name for name, count in platform.processors for _ in range(count)],
+        "processors": names_of(platform.processors),
         "static_power_w": static_power_w,
         "modelled": any(platform.profiles[name].modelled for name, _ in platform.processors),
         "estimated": any(not profile.repetitions.all() for profile in platform.pool.profiles),

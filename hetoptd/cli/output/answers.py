@@ -9,7 +9,7 @@ from hetopt.cautions import outlook_text
 from hetopt.host import hostlist
 from hetopt.printable import printable
 from hetopt.results import Answer, Front, Plan, Point
-from hetoptd.cli.output.tables import SCREEN_ROWS, counted, number, print_left_out, print_table
+from hetoptd.cli.output.tables import SCREEN_ROWS, number, print_left_out, print_table
 
 # With more than this many, a front's table sums the shares by kind of processor, or leaves them out.
 _MAX_COLUMNS = 12
@@ -28,7 +28,7 @@ def print_front(front: Front, *, everything: bool = False, with_power: bool = Fa
 
     A front on nodes always shows each point's power and nodes.
     """
-    print(f"{counted(len(front.points), 'point')} for {_subject(front)}, fastest first")
+    print(f"{_count(len(front.points), 'point')} for {_subject(front)}, fastest first")
     has_static = any(point.total_energy_j != point.dynamic_energy_j for point in front.points)
     kinds = Counter(front.processors)
     by_rank = len(front.processors) <= _MAX_COLUMNS
@@ -86,7 +86,7 @@ def print_plan(plan: Plan, *, everything: bool = False, with_power: bool = False
     if plan.nodes is not None:
         power = "" if plan.power_w is None else f"; mean power: {number(plan.power_w)} W"
         print(
-            printable(f"On {counted(len(plan.nodes), 'node')}: {hosts_text(plan.nodes, everything=everything)}{power}")
+            printable(f"On {_count(len(plan.nodes), 'node')}: {hosts_text(plan.nodes, everything=everything)}{power}")
         )
     elif with_power:
         print(f"Mean power: {_known(plan.power_w)} W")
@@ -168,7 +168,7 @@ def _known(energy_j: float | None) -> str:
 
 def _subject(answer: Answer) -> str:
     revision = "" if answer.revision is None else f" (revision {answer.revision})"
-    return f"size {answer.size} on {counted(len(answer.processors), 'processor')}{revision}"
+    return f"size {answer.size} on {_count(len(answer.processors), 'processor')}{revision}"
 
 
 def _print_notes(answer: Answer, points: Iterable[Point]) -> None:
@@ -185,3 +185,8 @@ def _print_notes(answer: Answer, points: Iterable[Point]) -> None:
         print(f"Bounded: within {max(answer.gap, 1e-5):.3%} of the optimum, but not proved equal to it.")
     if answer.defaults:
         print(printable(f"With the application's defaults: {answer.defaults}"))
+
+
+def _count(count: int, noun: str) -> str:
+    """With no separator of thousands, like the size that stands beside it."""
+    return f"{count} {noun}{'s' * (count != 1)}"

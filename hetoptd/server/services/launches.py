@@ -9,6 +9,7 @@ from itertools import groupby
 
 from hetopt.errors import BadInput
 from hetopt.host import hostlist
+from hetopt.request import count_of
 from hetopt.rpc.wire.nodes import encode_node
 from hetopt.v1 import launches_pb2 as pb
 from hetopt.v1 import plans_pb2
@@ -48,7 +49,7 @@ class LaunchesService(Service):
         inventory, problem = self.core.settings.inventory, request.plan.problem
         if not inventory:
             problem.ClearField("nodes")
-        each = (sum(count for _, count in inventory.node(name).processors) for name in hostlist.expand(problem.nodes))
+        each = (count_of(inventory.node(name).processors) for name in hostlist.expand(problem.nodes))
         counts = [pb.NodeRun(nodes=len(list(run)), processors_each=count) for count, run in groupby(each)]
         return pb.StepPlan(plan=self._plan(request, identifier, context), counts=counts).SerializeToString()
 

@@ -10,6 +10,7 @@ from hetopt.errors import BadInput, DeadlineExceeded, Infeasible, LimitExceeded
 from hetopt.goal import Goal
 from hetopt.host import hostlist
 from hetopt.options import Defaults, Options
+from hetopt.request import count_of
 from hetopt.results import Answer, Front, Plan
 from hetopt.rpc.wire import plans as wire
 from hetopt.rpc.wire.nodes import decode_processors, encode_node
@@ -181,7 +182,7 @@ class PlannerService(Service):
         max_wait_s = min(_allowed_s(settings, context) / 4, _TABLE_WAIT_S)
         if not problem.adjusts_profiles:
             return self.core.tables.find(snapshot, problem.processors, problem.options.step, max_wait_s)
-        if (sum(count for _, count in problem.processors) or len(problem.profiles)) > _MOST_ADJUSTED:
+        if (count_of(problem.processors) or len(problem.profiles)) > _MOST_ADJUSTED:
             return None
         return self.core.tables.find_adjusted(
             snapshot, AdjustedProblem(problem, _limits(settings, context)), max_wait_s
@@ -232,7 +233,7 @@ def _problem(
     else:
         nodes = ()
         processors = decode_processors(message.processors[: most + 1])
-    if processors and sum(count for _, count in processors) > most:
+    if processors and count_of(processors) > most:
         raise LimitExceeded(f"the request has more than the limit of {most:,} processors; raise limits.processors")
     if defaults is not _NO_DEFAULTS.options:
         defaults = defaults if nodes else defaults.on_all_nodes()
