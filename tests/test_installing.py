@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import hetopt
 from tests.support.needs import ROOT, program
 
 
@@ -51,4 +52,6 @@ def test_the_installed_distribution_runs_the_main_job(kind, sources, venv, tmp_p
     location, *modules = run("python", "-c", script, env=env, cwd=tmp_path).split()
     assert location.startswith(str(venv))
     assert not {"numpy", "hetoptd"} & set(modules)
+    script = "from importlib.metadata import version; print(version('hetoptd'))"
+    assert run("python", "-c", script, env=env, cwd=tmp_path).strip() == hetopt.__version__
     assert "hetopt.h" in run("sh", "-c", 'ls "$(python -m hetopt.include)"', env=env, cwd=tmp_path)

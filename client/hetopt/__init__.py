@@ -43,6 +43,9 @@ from hetopt.goal import Goal
 from hetopt.request import Request
 from hetopt.results import Front, Plan, Point
 
+# The one statement of the release. The build, the commands and the daemon all read it here.
+__version__ = "0.2.0"
+
 old_imports.install()
 
 if TYPE_CHECKING:

@@ -6,10 +6,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from hetopt import __version__
 from hetopt.errors import BadInput
 from hetopt.printable import printable
 from hetopt.rpc.address import TcpAddress, default_listener, default_state_dir, parse_address
-from hetoptd.cli.frame import Parser, ShowVersion, guarded, typed
+from hetoptd.cli.frame import Parser, guarded, typed
 from hetoptd.server.heap import share_one_heap
 from hetoptd.server.logs import print_at
 from hetoptd.server.signals import hold_signals
@@ -33,7 +34,9 @@ def build_parser() -> argparse.ArgumentParser:
         description="Keep applications' profiles and serve plans. SIGHUP reloads the configuration; SIGTERM stops.",
         example=EXAMPLE,
     )
-    parser.add_argument("--version", action=ShowVersion)
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
+    )
     parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file; the options below win over it")
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--check-config", action="store_true", help="check the configuration and exit")

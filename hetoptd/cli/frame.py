@@ -38,19 +38,6 @@ class Parser(argparse.ArgumentParser):
         raise BadInput(f"{message} (see {self.prog} --help)")
 
 
-class ShowVersion(argparse.Action):
-    """Like argparse's own, but reads the package's metadata only when asked."""
-
-    def __init__(self, option_strings: list[str], dest: str) -> None:
-        super().__init__(option_strings, dest, nargs=0, help="show the version and exit")
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(parser.prog, version("hetoptd"))
-        parser.exit()
-
-
 def typed(parse: Callable[[str], T]) -> Callable[[str], T]:
     """Adapt one of our parsers for `type=`, so that argparse keeps its message."""
 

@@ -6,7 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from hetoptd.cli.frame import Parser, ShowVersion, guarded
+from hetopt import __version__
+from hetoptd.cli.frame import Parser, guarded
 
 COMMANDS = {
     "front": "show every best trade-off between time and energy for a workload size",
@@ -38,7 +39,9 @@ def build_parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
         description="Split a data-parallel job over unlike processors, under a time or energy budget.",
         example="hetopt plan --profiles examples/synthetic.csv --size 57600 --max-slowdown 5%",
     )
-    parser.add_argument("--version", action=ShowVersion)
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
+    )
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         if name not in wanted:

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Hashable
-from importlib.metadata import version
 
+from hetopt import __version__
 from hetoptd.server.config.schema import MIB, Config
 from hetoptd.server.metrics.registry import Metrics
 from hetoptd.server.scheduling.admission import Admission
@@ -23,7 +23,7 @@ class Core:
         """Replaced whole by a reload: read it afresh for each piece of work."""
         self.store = store
         self.metrics = metrics
-        self.version = version("hetoptd")
+        self.version = __version__
         self.started = time.monotonic()
         self.listeners: list[str] = []
         self.metrics_address = ""
