@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import subprocess
 import time
 from contextlib import closing
 from dataclasses import asdict
@@ -13,8 +12,8 @@ import pytest
 from hetopt import Goal
 from hetoptd.store.sqlite import FILE_NAME
 from tests.support.daemon import Daemon
-from tests.support.first_release import first_release
 from tests.support.postgresql import shared_server
+from tests.support.releases import FIRST, assert_holds, release
 from tests.support.runs import result, run_of
 
 RELEASED = Path(__file__).parent / "first_release"
@@ -35,20 +34,6 @@ def client(request):
         if not in_place:
             daemon.client().restore([path.read_bytes()])
         yield daemon.client()
-
-
-def assert_holds(now, released):
-    """Later releases may add fields."""
-    if isinstance(released, dict):
-        for key, value in released.items():
-            assert_holds(now[key], value)
-    elif isinstance(released, list):
-        for pair in zip(now, released, strict=True):
-            assert_holds(*pair)
-    elif isinstance(released, float):
-        assert now == pytest.approx(released, rel=1e-12, nan_ok=True)
-    else:
-        assert now == released
 
 
 def profiles(client):
@@ -92,7 +77,7 @@ print(json.dumps(answers))
 
 
 def test_that_release_s_own_client_works_unchanged(client):
-    answers = json.loads(subprocess.check_output([*first_release(), "-c", RELEASED_CLIENT, client.server]))
+    answers = json.loads(release(FIRST).script("-c", RELEASED_CLIENT, client.server))
     expected = {"plan": ANSWERS["plan"], "runs": ANSWERS["runs"], "pinned": ANSWERS["plan"]["revision"]}
     assert_holds(answers, expected | {"status": "learned", "backup": "SQLite", "applications": 2})
     assert answers["revision"] == client.plan("new", 100).revision > 1

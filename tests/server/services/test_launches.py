@@ -1,7 +1,6 @@
 """The one call of a node, and steps in which some nodes, or the daemon, are of the first release."""
 
 import json
-import subprocess
 import time
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from hetopt_launch.hooks.daemon_call import ask_for_launch
 from hetopt_launch.hooks.options import HookOptions
 from hetopt_launch.slurm_env.step import Step
 from tests.support.daemon import Daemon
-from tests.support.first_release import first_release
+from tests.support.releases import FIRST, release
 from tests.support.uploads import marked
 
 INVENTORY = [
@@ -80,15 +79,14 @@ class Nodes:
 
     def released(self):
         options = json.dumps(OPTIONS | {"server": self._daemon.address, "timeout": "20"})
-        command = [*first_release(), "-c", RELEASED_HOOK, options]
-        return json.loads(subprocess.check_output(command))["revision"]
+        return json.loads(release(FIRST).script("-c", RELEASED_HOOK, options))["revision"]
 
 
 @pytest.mark.parametrize(("job", "order"), [(1, ("released", "current")), (2, ("current", "released"))])
 def test_hooks_of_both_releases_agree_though_the_profiles_change_between_them(daemon, monkeypatch, job, order):
     nodes, revisions = Nodes(daemon, job, monkeypatch), []
-    for release in order:
-        revisions.append(getattr(nodes, release)())
+    for hooks in order:
+        revisions.append(getattr(nodes, hooks)())
         newest = daemon.client().put_profiles("app", marked(1)).revision
     assert revisions == [newest - 2] * 2
 
@@ -103,9 +101,7 @@ def test_a_later_step_with_the_same_ids_gets_a_plan_of_its_own(daemon, monkeypat
 
 def test_both_hooks_agree_on_a_daemon_of_the_first_release(monkeypatch):
     inventory = [{"nodes": "a0001", "processors": "cpu,gpu:2"}, {"nodes": "b1", "processors": "gpu"}]
-    old = Daemon({"inventory": inventory}, sqlite=True)
-    old.command[:1] = [*first_release(), "-c", "import sys, hetoptd.cli.daemon as it; sys.exit(it.main())"]
-    with old:
+    with release(FIRST).daemon({"inventory": inventory}, sqlite=True) as old:
         with pytest.raises(Unimplemented):
             old.client().launch("app", 4, node="b1", key="k")
         nodes = Nodes(old, 4, monkeypatch)
