@@ -49,12 +49,13 @@ __version__ = "0.2.0"
 old_imports.install()
 
 if TYPE_CHECKING:
-    from hetopt.options import Defaults
-    from hetopt.records import Node, Profile, Revision, Slot, Status, StoredProfiles
+    from hetopt.options import Defaults, Options
+    from hetopt.records import DeviceFactor, Node, Profile, Revision, Slot, Status, StoredProfiles
     from hetopt.rpc.aio import AsyncClient
     from hetopt.rpc.client import Client
     from hetopt.rpc.credentials import Unauthenticated
-    from hetopt.runs import HeldMove, Learning, NodeResult, RankResult, Run, RunRecord
+    from hetopt.rpc.wire.launches import Launch
+    from hetopt.runs import HeldMove, Learning, NodeResult, ProcessorLearning, RankRecord, RankResult, Run, RunRecord
     from hetopt.sharing import Sharing
     from hetopt.timing import timed_kernel
 else:
@@ -62,11 +63,13 @@ else:
     _LAZY = {
         "AsyncClient": "rpc.aio",
         "Client": "rpc.client",
-        "Defaults": "options",
+        "Launch": "rpc.wire.launches",
         "Sharing": "sharing",
         "Unauthenticated": "rpc.credentials",
-        **dict.fromkeys(("Node", "Profile", "Revision", "Slot", "Status", "StoredProfiles"), "records"),
-        **dict.fromkeys(("HeldMove", "Learning", "NodeResult", "RankResult", "Run", "RunRecord"), "runs"),
+        **dict.fromkeys(("Defaults", "Options"), "options"),
+        **dict.fromkeys(("DeviceFactor", "Node", "Profile", "Revision", "Slot", "Status", "StoredProfiles"), "records"),
+        **dict.fromkeys(("NodeResult", "RankRecord", "RankResult", "Run", "RunRecord"), "runs"),
+        **dict.fromkeys(("HeldMove", "Learning", "ProcessorLearning"), "runs"),
         "timed_kernel": "timing",
     }
 
@@ -92,19 +95,24 @@ __all__ = [
     "DeadlineExceeded",
     "Defaults",
     "Denied",
+    "DeviceFactor",
     "Front",
     "Goal",
     "HeldMove",
     "HetoptError",
     "Infeasible",
+    "Launch",
     "Learning",
     "LimitExceeded",
     "Node",
     "NodeResult",
     "NotFound",
+    "Options",
     "Plan",
     "Point",
+    "ProcessorLearning",
     "Profile",
+    "RankRecord",
     "RankResult",
     "Request",
     "Revision",

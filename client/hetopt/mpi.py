@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
     from hetopt.rpc.client import Client
 
+__all__ = ["Split", "launched", "plan"]
+
 T = TypeVar("T")
 
 

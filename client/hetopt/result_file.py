@@ -8,6 +8,8 @@ from pathlib import Path
 from hetopt.errors import BadInput
 from hetopt.units import parse_duration, parse_energy
 
+__all__ = ["write_result"]
+
 VARIABLE = "HETOPT_RESULT_FILE"
 MAX_BYTES = 1 << 20
 

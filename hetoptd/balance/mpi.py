@@ -32,6 +32,8 @@ from hetoptd.balance.rank_controls import RankControls
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+__all__ = ["CollectiveBalancer", "Move", "Transfer"]
+
 
 class Transfer(NamedTuple):
     """Rows that go to, or come from, `rank`. `start` counts among this rank's own: the old ones, or the new ones."""

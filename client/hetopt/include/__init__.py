@@ -2,3 +2,5 @@
 
 May import: no folder beside it.
 """
+
+__all__: list[str] = []

@@ -21,6 +21,8 @@ from hetopt.meters.options import MeterOptions, Unit
 from hetopt.meters.prometheus_api import TimeSeries, check_url, raw_samples
 from hetopt.meters.samples import Sample, around, integral, unwrapped, value_at
 
+__all__ = ["Prometheus"]
+
 KEYS = ("url", "selector", "unit", "wrap", "period_s", "wait_s", "timeout_s", "token_file", "ca_file")
 # How far outside a window its nearest samples may be: Prometheus's own default for staleness.
 MARGIN_S = 300.0

@@ -14,6 +14,8 @@ from hetopt.meters.interface import Energy, Meter, MeterError, NotYet, TooCoarse
 from hetopt.meters.options import POLLING_KEYS, MeterOptions
 from hetopt.meters.polled import Sensor
 
+__all__ = ["Accounted", "accounted_energy"]
+
 KEYS = ("timeout_s", *POLLING_KEYS)
 PERIOD_S = 30.0
 
