@@ -22,9 +22,13 @@ def test_a_ranks_own_energy_teaches_its_processor(pupil):
     assert factors(pupil) == approx((1, 1.5), rel=0.01)
 
 
-def test_static_power_is_subtracted(pupil):
-    pupil.learn(*BOTH, nodes=(node(dynamic_j=1500),), repeat=10)
-    assert pupil.revisions == 0
+@pytest.mark.parametrize(("reading_j", "static_power_w"), [(2500, 100), (3100, 100), (3100, 160), (3100, 220)])
+def test_static_power_is_subtracted(pupil, reading_j, static_power_w):
+    pupil.learn(*BOTH, nodes=(node(energy_j=reading_j, static_power_w=static_power_w),), repeat=10)
+    dynamic_j = reading_j - 10 * static_power_w
+    cpu, gpu = factors(pupil)
+    assert 500 * cpu + 1000 * gpu == approx(dynamic_j, rel=0.02)
+    assert (pupil.revisions == 0) == (dynamic_j == 1500)
 
 
 def test_plans_that_mix_processors_differently_tell_them_apart(pupil):
@@ -53,6 +57,8 @@ def test_a_first_reading_alone_publishes_nothing(pupil, factor):
     pupil.learn(*BOTH, nodes=(node(dynamic_j=1500 * factor),))
     pupil.learn(*BOTH, nodes=(node(dynamic_j=1500),), repeat=10)
     assert pupil.revisions == 0
+    pupil.learn(*BOTH, nodes=(node(dynamic_j=1500 * 1.4),), repeat=3)
+    assert pupil.revisions == 1
 
 
 @pytest.mark.parametrize(

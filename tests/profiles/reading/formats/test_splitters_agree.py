@@ -1,10 +1,14 @@
 """Whatever the quick splitter accepts, the careful one reads alike; and no damage gives a traceback."""
 
+import json
 import math
 import random
+import re
+from collections import Counter
 from decimal import Decimal
 
 import pytest
+import yaml
 
 from hetopt.errors import BadInput
 from hetoptd.profiles import format_csv, read_profiles
@@ -37,19 +41,50 @@ def outcome(path):
         return None
 
 
+# The damage is the same every time, and so are the counts below. If one changes, a reader has come to take or refuse
+# some text that it did not before: look at which, and only then change the count.
+
+
 def test_on_damaged_tables(save, monkeypatch):
-    rng = random.Random(1)
+    rng, split_quickly = random.Random(1), []
+
+    def split_and_note(*arguments):
+        split_quickly.append(sheet := regular.split_regular(*arguments))
+        return sheet
+
     texts = [damaged(rng, rng.choice(TABLES)) for _ in range(1500)]
+    monkeypatch.setattr(delimited, "split_regular", split_and_note)
     quick = [outcome(save(text)) for text in texts]
     monkeypatch.setattr(delimited, "split_regular", lambda *_: None)
     assert {text: found for text, found in zip(texts, quick, strict=True) if outcome(save(text)) != found} == {}
-    assert 200 < quick.count(None) < 1300
+    assert quick.count(None) == 1103
+    assert sum(sheet is not None for sheet in split_quickly) == 423
 
 
-def test_damaged_documents_are_read_or_refused(save):
-    rng = random.Random(2)
-    outcomes = [outcome(save(damaged(rng, text), name)) for name, text in DOCUMENTS * 400]
-    assert 200 < outcomes.count(None) < 780
+def as_a_library_reads(name, text):
+    """The document, or None if its syntax is wrong. Numbers stay text, as they were written."""
+    try:
+        if name.endswith(".json"):
+            return json.loads(text, parse_int=str, parse_float=str)
+        # We take a no-break space for a space where YAML needs one, since text pasted from a web page has those.
+        return yaml.load(re.sub(r"(?m)(^ *|[:-])\xa0", r"\1 ", text), yaml.CBaseLoader)
+    except (ValueError, yaml.YAMLError):
+        return None
+
+
+@pytest.mark.parametrize(
+    ("name", "whole", "counts"), [(*DOCUMENTS[0], (50, 76, 274)), (*DOCUMENTS[1], (35, 27, 338))], ids=["YAML", "JSON"]
+)
+def test_a_damaged_document_is_read_as_a_library_reads_it_or_is_refused(save, name, whole, counts):
+    rng, kinds = random.Random(2), Counter()
+    for text in (damaged(rng, whole) for _ in range(400)):
+        found, document = outcome(save(text, name)), as_a_library_reads(name, text)
+        if document is None:
+            assert found is None, text
+        else:
+            assert found == outcome(save(json.dumps(document), "plain.json")), text
+        kinds["wrong syntax" if document is None else "wrong content" if found is None else "read"] += 1
+    assert (kinds["read"], kinds["wrong content"], kinds["wrong syntax"]) == counts
 
 
 @pytest.mark.parametrize("last", ["0.5", ".5", "true"])
