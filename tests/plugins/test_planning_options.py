@@ -8,7 +8,6 @@ import shlex
 
 import pytest
 
-from tests.support.daemon import wait_for
 from tests.support.launches import SHOW, our_lines, refusal, shown, task_prolog_settings
 from tests.support.slurm import Cluster
 
@@ -105,9 +104,7 @@ def test_an_energy_goal_without_energies_names_the_remedy(way, launch):
 def test_profiles_with_only_times_launch_and_report(site, app, launch):
     plan = shown(launch(size=3000), 3000).plan
     assert (plan["shares"], plan["total_energy_j"]) == ([0, 1000, 1000, 1000], None)
-    client = site.daemon.client()
-    [run] = wait_for(lambda: [run for run in client.runs(app, wait=True) if run.ranks_reported == 4], "the reports")
-    [run] = client.runs(app, run_id=run.run_id)
+    [run] = site.daemon.concluded_runs(app, 1)
     assert [(rank.time_s, rank.predicted_time_s) for rank in run.ranks[1:]] == [(10, 10)] * 3
     assert run.status == "learned"
 
@@ -119,9 +116,8 @@ def test_a_confidence_is_kept_at_launch_and_its_promise_is_judged(site, app, way
     plan = shown(launch(**options, max_time=11, confidence="95%"), 3000).plan
     assert (plan["confidence"], plan["budget_time_s"], plan["chance"] >= 0.95) == (0.95, 11, True)
     if way != "TaskProlog":
-        client = site.daemon.client()
-        [run] = wait_for(lambda: [run for run in client.runs(app, wait=True) if run.ranks_reported == 4], "the reports")
-        assert (run.budget_time_s, run.chance, run.kept) == (11, plan["chance"], True)
+        [run] = site.daemon.concluded_runs(app, 1)
+        assert (run.ranks_reported, run.budget_time_s, run.chance, run.kept) == (4, 11, plan["chance"], True)
 
 
 def test_launches_teach_a_slow_device_and_then_give_it_less(site, app):
@@ -130,11 +126,9 @@ def test_launches_teach_a_slow_device_and_then_give_it_less(site, app):
     paces = "case $HETOPT_RANK in 0) ms=30;; 3) ms=15;; *) ms=10;; esac"
     script = f'{shlex.join(SHOW)}; {paces}; echo "time_s=$((HETOPT_SHARE * ms))e-3" > "$HETOPT_RESULT_FILE"'
     client, line = site.daemon.client(), f"srun {NODES} --hetopt-app={app} --hetopt-size=2700"
-    for count in range(3):
-        wait_for(
-            lambda count=count: sum(run.ranks_reported for run in client.runs(app, wait=True)) == 4 * count, "runs"
-        )
+    for count in (1, 2, 3):
         shares = shown(site.run(line, "sh", "-c", script), 2700).plan["shares"]
+        assert [run.rank_count for run in site.daemon.concluded_runs(app, count)] == [4] * count
     assert shares == pytest.approx([300, 900, 900, 600], abs=3)
     slowest = client.devices(app)[0]
     assert (slowest.node, slowest.slot, slowest.factor) == ("gpu2", 1, pytest.approx(1.5, rel=0.01))

@@ -11,7 +11,6 @@ from hetopt import BadInput
 from hetopt_launch.guards.program import sole_torchrun
 from hetopt_launch.hooks.torchrun import workers_per_task
 from tests.support.commands import BIN, PAPER_EXAMPLE, hetopt, hetopt_json, stand_in
-from tests.support.daemon import wait_for
 from tests.support.launches import our_lines, profiles_csv, refusal
 from tests.support.needs import pytorch
 
@@ -122,9 +121,7 @@ def test_each_worker_of_torchrun_under_srun_has_its_share_and_is_reported(site, 
         assert (worker["total"], worker["prefix"], worker["exec"]) == (100, sys.prefix, None)
         assert worker["words"] == ["join", "a", "b c"]
 
-    client = site.daemon.client()
-    [whole] = wait_for(lambda: [run for run in client.runs("trained") if run.ranks_reported == 4], "the reports")
-    [run] = client.runs("trained", run_id=whole.run_id)
+    [run] = site.daemon.concluded_runs("trained", 1)
     assert [(rank.node, rank.processor, rank.slot, rank.share) for rank in run.ranks] == expected
     assert [rank.time_s for rank in run.ranks] == [0.30, 0.31, 0.32, 0.33]
 

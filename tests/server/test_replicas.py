@@ -61,6 +61,9 @@ def test_the_parts_of_runs_may_go_to_either_and_both_know_what_was_learned(repli
             ranks = (result("gpu", time=1.2 + 0.4 * rank, rank=rank, node=f"n{rank}", slot=0),)
             record = client.report(Run(app="taught", run_id=str(number), ranks=ranks, rank_count=2), wait=True)
     assert record.status in ("learned", "held")
+    # A replica waits only for a run's record, which the other may have stored before it has counted the run.
+    for client in clients:
+        client.runs("taught", wait=True)
     assert sum(replica.metric("hetopt_runs_total", app="taught") for replica in replicas) == 4
     for ask in (lambda c: c.learning("taught"), lambda c: c.devices("taught"), lambda c: c.plan("taught", 50)):
         assert ask(clients[0]) == ask(clients[1])

@@ -122,6 +122,20 @@ class Daemon:
         with self.client(**options) as client:
             return client.put_profiles(app, to_columns(profiles)).revision
 
+    def concluded_runs(self, app, count):
+        """The runs, oldest first and with their ranks, once `count` have arrived whole and have been learned from.
+
+        `runs(wait=True)` alone is not enough after a Slurm step, whose nodes may still be reporting. It waits only for
+        runs that were whole when it was called, and one that became whole meanwhile is listed as pending.
+        """
+        with self.client() as client:
+
+            def have_arrived():
+                return [run.ranks_reported == run.rank_count for run in client.runs(app)] == [True] * count
+
+            wait_for(have_arrived, "the reports")
+            return [client.runs(app, run_id=run.run_id, wait=True)[0] for run in reversed(client.runs(app))]
+
     def execute(self, statement):
         """Run SQL on its database."""
         if self._database:

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.support.commands import BIN
-from tests.support.daemon import Daemon, wait_for
+from tests.support.daemon import Daemon
 from tests.support.launches import SHOW, inventory_config, our_lines, profiles_csv, refusal, shown
 from tests.support.slurm import USER
 
@@ -165,8 +165,8 @@ def test_nothing_of_the_user_s_runs_as_root_or_through_a_shell(site):
         links += f'ln -s {kept}/file "$HETOPT_RESULT_FILE"; ln -s {kept} $$'
         assert site.run(ONE_NODE, "sh", "-c", links, user=USER).stdout == f"{USER} 700\n" * 2
         site.cluster.wait_idle()
-        [run] = wait_for(lambda: daemon.client().runs("mixed", wait=True), "the report")
-        assert [rank.time_s for rank in daemon.client().runs("mixed", run_id=run.run_id)[0].ranks] == [None, None]
+        [run] = daemon.concluded_runs("mixed", 1)
+        assert [rank.time_s for rank in run.ranks] == [None, None]
 
         text = f"$(touch {work}/ran); `touch {work}/ran` %s%n\n'\""
         assert "touch" in refusal(site.run(ONE_NODE, f"--hetopt-app={text}", *SHOW, user=USER), 2)

@@ -37,22 +37,11 @@ def app(site):
     return name
 
 
-def records(site, app, count):
-    """The runs, oldest first and with their ranks, once `count` have arrived whole."""
-    client = site.daemon.client()
-
-    def whole():
-        runs = client.runs(app, wait=True)
-        return len(runs) == count and all(run.ranks_reported == run.rank_count for run in runs) and runs
-
-    return [client.runs(app, run_id=run.run_id)[0] for run in reversed(wait_for(whole, "the reports"))]
-
-
 def test_each_rank_of_a_heterogeneous_job_is_reported_with_its_own_result(site, app):
     write = ["sh", "-c", 'printf "time_s=0.3$HETOPT_RANK\\nenergy_j=1$HETOPT_RANK\\n" > "$HETOPT_RESULT_FILE"']
     first = f"srun --hetopt-app={app} --hetopt-size=120 -C gpu -N2 --ntasks-per-node=2 -m cyclic"
     assert site.run(first, *write, ":", "-C", "cpu", "-n2", *write).returncode == 0
-    [run] = records(site, app, 1)
+    [run] = site.daemon.concluded_runs(app, 1)
     assert [(rank.node, rank.processor, rank.share, rank.time_s, rank.energy_j) for rank in run.ranks] == [
         ("gpu1", "cpu", 10, 0.30, 10),
         ("gpu2", "gpu", 30, 0.31, 11),
@@ -68,14 +57,14 @@ def test_a_step_sees_its_slots_and_is_told_that_the_last_taught_nothing(site, ap
     line = f"srun {ALL} --hetopt-app={app} --hetopt-size=120 sh -c", "echo $HETOPT_SLOT"
     first = site.run(*line)
     assert (sorted(first.stdout.split()), our_lines(first, on_learning=True)) == (["0"] * 3 + ["1"] * 3, [])
-    records(site, app, 1)
+    site.daemon.concluded_runs(app, 1)
     [warning] = our_lines(site.run(*line), on_learning=True)
     assert warning.endswith(f"hetopt learning set {app} --independent-ranks")
 
 
 def test_idle_ranks_are_reported_and_a_failed_rank_marks_the_run(site, app):
     done = site.run(f"srun {ALL} --hetopt-app={app} --hetopt-size=1 sh -c", "exit $((HETOPT_SHARE * 7))")
-    [run] = records(site, app, 1)
+    [run] = site.daemon.concluded_runs(app, 1)
     assert (done.returncode, run.status) == (7, "failed")
     assert sorted((rank.share, rank.failed) for rank in run.ranks) == [(0, False)] * 5 + [(1, True)]
 
@@ -102,7 +91,7 @@ def test_a_report_that_hangs_holds_up_neither_srun_nor_the_next_step(site, app):
     site.cluster.wait_idle()
     assert "goes on in the background" in (site.cluster.folder / "gpu1.log").read_text()
     site.daemon.process.send_signal(signal.SIGCONT)
-    assert records(site, app, 1)[0].rank_count == 2
+    assert site.daemon.concluded_runs(app, 1)[0].rank_count == 2
 
 
 def test_a_refused_report_is_only_logged(site, app):
@@ -127,7 +116,7 @@ def test_ranks_that_wait_at_a_barrier_do_not_distort_the_profiles(site, app, way
 
     for words in (["timed"], [], [], []):
         launch(*words)
-    runs = records(site, app, 4)
+    runs = site.daemon.concluded_runs(app, 4)
     # Each rank's wall time is over three times its kernel's, in enough runs for the daemon to believe it.
     assert all(rank.wall_time_s > 1 > 3 * rank.predicted_time_s for run in runs for rank in run.ranks)
     assert [rank.time_s for rank in runs[0].ranks] == pytest.approx([0.3, 0.3])
@@ -141,7 +130,7 @@ def test_the_same_waiting_would_distort_them_if_ranks_were_declared_independent(
     client.set_learning(app, independent_ranks=True)
     for _ in range(3):
         site.cluster.output(*f"srun -w gpu1 -n2 --hetopt-app={app} --hetopt-size=40 sleep 1".split())
-    records(site, app, 3)
+    site.daemon.concluded_runs(app, 3)
     assert all(processor.time_factor > 2 for processor in client.learning(app).processors)
 
 
@@ -149,7 +138,7 @@ def test_the_matrix_example_reports_its_kernel_and_not_its_wall_time(site, app):
     mpi = open_mpi()
     line = f"srun -w gpu1 -n2 {mpi.srun_flag} --hetopt-app={app} --hetopt-size=40"
     site.cluster.output(*line.split(), sys.executable, ROOT / "examples" / "matmul.py", "--width=64", env=mpi.env)
-    assert all(0 < rank.time_s < rank.wall_time_s for rank in records(site, app, 1)[0].ranks)
+    assert all(0 < rank.time_s < rank.wall_time_s for rank in site.daemon.concluded_runs(app, 1)[0].ranks)
 
 
 @pytest.mark.parametrize(("flags", "expected"), [("--exclusive", "True"), ("", "False")])

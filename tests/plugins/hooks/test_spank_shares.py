@@ -100,8 +100,7 @@ def test_another_user_over_tcp_with_munge(site):
 
         ranks = shown(site.run(f"srun {ALL} -m cyclic {PLAN}", *SHOW, user=USER), 120)
         assert (ranks.users, ranks.processors_by_node()) == ({pwd.getpwnam(USER).pw_uid}, INVENTORY)
-        wait_for(lambda: [run.ranks_reported for run in daemon.client().runs("mixed")] == [6], "the reports")
-        [run] = daemon.client().runs("mixed", wait=True)
+        [run] = daemon.concluded_runs("mixed", 1)
         assert (run.ranks_reported, run.reporter) == (6, f"uid:{pwd.getpwnam(USER).pw_uid}")
 
         denied = site.run("srun -w cpu1 -n2 --hetopt-app=mixed --hetopt-size=4 --hetopt-fallback=even", *SHOW)

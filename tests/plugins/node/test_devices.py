@@ -227,8 +227,7 @@ def test_the_site_chooses_whether_a_job_runs_without_its_settings(site):
         stuck.unlink()
     assert done.returncode == 0
     assert ["running without" in said for said in our_lines(done)] == [True]
-    with site.daemon.client() as client:
-        [run] = wait_for(lambda: client.runs("denied", wait=True), "the report")
+    [run] = site.daemon.concluded_runs("denied", 1)
     assert (run.status, run.measured_time_s, run.measured_energy_j) == ("skipped", None, None)
 
     site.cluster.plug(controls="")
@@ -263,9 +262,7 @@ def test_a_step_meters_itself_and_the_daemon_learns_its_energy(site):
         said,
     )
     assert float(figures[1]) == pytest.approx(75, abs=3), said
-    with site.daemon.client() as client:
-        [newest] = client.runs(app, wait=True)
-        [run] = client.runs(app, run_id=newest.run_id)
+    [run] = site.daemon.concluded_runs(app, 1)
     assert run.status == "learned"
     assert [(rank.node, rank.energy_j) for rank in run.ranks] == [
         (n, pytest.approx(37.5, abs=2)) for n in ("gpu1", "gpu2")
