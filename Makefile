@@ -11,7 +11,7 @@ BY_FILE := --dist loadfile --no-loadscope-reorder
 PYTEST := -m pytest -n 3 $(BY_FILE)
 # The longest first. The third is short, because the first worker is given it at once.
 LONG_TESTS := $(addprefix tests/,solver/test_sanitizers.py server/runs/test_simulated_platform.py \
-	deploy/test_under_systemd.py test_installing.py server/test_durability.py server/test_faults.py)
+	deploy/test_under_systemd.py test_installing.py upgrade server/test_durability.py server/test_faults.py)
 USUAL_TESTS := $(addprefix --ignore=,$(LONG_TESTS))
 # These reach none of the libraries that pyproject.toml gives a floor.
 LIBRARY_FREE := test_layout.py client/host client/rpc/test_address.py $(patsubst %,client/test_%.py,c_header result_file) \

@@ -75,7 +75,9 @@ def python_lines(module, name):
     ours = [each for each in thing.__mro__ if each.__module__.partition(".")[0] in (*PACKAGES, module)]
     yield start + (_parameters(thing) if _has_constructor(thing, ours) else "")
     if issubclass(thing, Exception):
-        yield from (f"{start} derives from {base.__name__}" for base in thing.__mro__[1:] if issubclass(base, Exception))
+        yield from (
+            f"{start} derives from {base.__name__}" for base in thing.__mro__[1:] if issubclass(base, Exception)
+        )
     for member in {member for each in ours for member in _members(each)}:
         if not member.startswith(("_", "model_config")) or member in _SPECIAL_METHODS:
             yield f"{start}.{member}{_method_parameters(thing, member)}"

@@ -65,8 +65,8 @@ def _output(words, *, env=None, status=0, **options):
 @functools.cache
 def files_of(commit):
     """A folder with that commit's files."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True, check=False)
-    if archive.returncode:
+    command = ["git", "-C", ROOT, "archive", commit]
+    if not shutil.which("git") or (archive := subprocess.run(command, capture_output=True, check=False)).returncode:
         pytest.skip(f"needs the commit {commit} in this checkout's history")
     folder = Path(tempfile.mkdtemp(prefix=f"release-{commit}-"))
     atexit.register(shutil.rmtree, folder)
