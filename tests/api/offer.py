@@ -13,7 +13,7 @@ The lines are sorted, and of these forms:
     python hetopt:Client.remove(app, ...)    the same, if it can be called
     python hetopt:NotFound derives from X    what catches an error
 
-With no commit it lists the code that this Python imports, so it may use nothing that an earlier release lacks.
+With no commit it lists the code that this Python imports, so it may use nothing that 89fd872 lacks.
 """
 
 import argparse
