@@ -4,6 +4,11 @@
 
 #define POOL_BUFFERS 5
 
+/* In place of Py_BuildValue's "y#", which Python 3.11 refuses in a module that was built with 3.13's headers. */
+static PyObject *bytes_of(const void *data, Py_ssize_t size) {
+    return PyBytes_FromStringAndSize(size ? data : "", size);
+}
+
 static bool are_falls(const Fall *falls, int32_t count, int32_t least_size) {
     for (int32_t at = 0; at < count; at++)
         if (falls[at].size < least_size || falls[at].size >= MAX_INDEX || falls[at].busy < 0 ||
@@ -35,7 +40,7 @@ static PyObject *call_fold(PyObject *Py_UNUSED(module), PyObject *args) {
         begin(&call, memory, INT64_MAX);
         Fall *falls = fold(&input, &call.budget, &count);
         Py_ssize_t bytes = call.budget.status == RUNNING ? count * (Py_ssize_t)sizeof(Fall) : 0;
-        if (end(&call)) result = Py_BuildValue("iy#", call.budget.status, falls ? (char *)falls : "", bytes);
+        if (end(&call)) result = Py_BuildValue("iN", call.budget.status, bytes_of(falls, bytes));
         release(&call.budget, falls);
     }
     release_views(views, 2);
@@ -99,9 +104,9 @@ static PyObject *call_solve(PyObject *Py_UNUSED(module), PyObject *args) {
         begin(&call, memory, work);
         Solution solution = solve(&problem, &call.budget);
         if (end(&call))
-            result = Py_BuildValue("iddddy#", call.budget.status, solution.price, solution.floor, solution.time,
-                                   solution.energy, solution.found ? (char *)solution.picks : "",
-                                   (Py_ssize_t)(solution.pick_count * sizeof(Pick)));
+            result = Py_BuildValue("iddddN", call.budget.status, solution.price, solution.floor, solution.time,
+                                   solution.energy,
+                                   bytes_of(solution.picks, (Py_ssize_t)(solution.pick_count * sizeof(Pick))));
         release(&call.budget, solution.picks);
     }
     release_views(views, POOL_BUFFERS);
@@ -183,9 +188,9 @@ static PyObject *call_pursue(PyObject *Py_UNUSED(module), PyObject *args) {
         Outcome outcome = pursue(&workload, &subgoal, &call.budget);
         Split split = outcome.split;
         if (end(&call))
-            result = Py_BuildValue("iidddy#", call.budget.status, outcome.is_loose, outcome.bound, split.time,
-                                   split.energy, split.count ? (char *)split.loads : "",
-                                   (Py_ssize_t)split.count * (Py_ssize_t)sizeof(Load));
+            result = Py_BuildValue("iidddN", call.budget.status, outcome.is_loose, outcome.bound, split.time,
+                                   split.energy,
+                                   bytes_of(split.loads, (Py_ssize_t)split.count * (Py_ssize_t)sizeof(Load)));
         release(&call.budget, split.loads);
     }
     release_views(views, 3);
