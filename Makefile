@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := $(wildcard hetoptd/solver/kernel/*.[ch])
-BENCH ?= table cluster step nodes budgets reading daemon bursts crowds replicas launch restoring tuning training campaign
+BENCH ?= table cluster step nodes budgets reading daemon bursts crowds replicas launch startup restoring tuning training campaign
 # Files start in the order given, or by name, which ends on quick ones. By default those with the fewest tests would come
 # last, and some of them are the slowest.
 BY_FILE := --dist loadfile --no-loadscope-reorder

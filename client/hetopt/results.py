@@ -28,7 +28,6 @@ class Front(Answer):
         return front_html(self, self.points)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Plan(PlanFields):
     """The point of the front that a goal picks."""
 

@@ -1,7 +1,7 @@
 """From a request to a running job: `launch` starts it, and `dry_run` tells what it would start."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,8 +30,7 @@ class RankStart(NamedTuple):
     variables: dict[str, str]
 
 
-@dataclass(frozen=True)
-class DryRun:
+class DryRun(NamedTuple):
     assignment: Assignment
     launcher: list[str] | None
     """Its command. None if the ranks start on this host."""

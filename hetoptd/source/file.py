@@ -6,9 +6,8 @@ A launch through the daemon imports this module too, so whatever needs numpy is 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hetopt.errors import BadInput
 from hetopt.learn import Learn
@@ -24,8 +23,7 @@ if TYPE_CHECKING:
     from hetoptd.solver import Limits
 
 
-@dataclass(frozen=True)
-class ProfileFile:
+class ProfileFile(NamedTuple):
     """A file or a folder, and how to read it. The fields are the arguments of `hetoptd.profiles.read_profiles`."""
 
     path: str

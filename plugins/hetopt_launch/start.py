@@ -9,11 +9,13 @@ like them aside and comes here. If hetoptd itself is found through PYTHONPATH, a
 and stay.
 """
 
+import gc
 import os
 import sys
 from importlib import import_module
 
 _ASIDE = "HETOPT_PROGRAM_"
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _COMMANDS = {
     "hetopt": "hetoptd.cli.main",
     "hetopt-rank": "hetopt_launch.rank",
@@ -30,7 +32,10 @@ def main() -> int:
     for name in [name for name in os.environ if name.startswith(f"{_ASIDE}PYTHON")]:
         os.environ[name.removeprefix(_ASIDE)] = os.environ.pop(name)
     search_python_path_last()
+    # A launch is mostly imports, which make many objects and no garbage. So it is searched for seldom.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status: int = import_module(_COMMANDS[sys.argv[0]]).main()
+    gc.freeze()  # Otherwise the interpreter searches all those objects for garbage as it exits, while the job waits.
     return status
 
 

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from hetopt.runs import NodeResult, RankResult
 
@@ -18,8 +17,7 @@ class RunResults(Protocol):
     def nodes(self) -> Sequence[NodeResult]: ...
 
 
-@dataclass(frozen=True)
-class NodeReading:
+class NodeReading(NamedTuple):
     """One reading that covers `ranks` and nothing else."""
 
     ranks: tuple[RankResult, ...]

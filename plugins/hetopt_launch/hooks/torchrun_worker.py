@@ -1,6 +1,6 @@
 """`hetopt-worker`, which torchrun starts in place of Python under the SPANK plugin. It is not meant to be run by hand.
 
-It sets one worker's variables, and then becomes the Python that torchrun would have started. `torchrun` has the rest.
+It sets one worker's variables, and then becomes the Python that torchrun would have started. torchrun.py has the rest.
 """
 
 import os
