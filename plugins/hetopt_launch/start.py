@@ -32,7 +32,7 @@ def main() -> int:
     for name in [name for name in os.environ if name.startswith(f"{_ASIDE}PYTHON")]:
         os.environ[name.removeprefix(_ASIDE)] = os.environ.pop(name)
     search_python_path_last()
-    # A launch is mostly imports, which make many objects and no garbage. So it is searched for seldom.
+    # A launch is mostly imports, which make many objects and no garbage. So collect seldom.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status: int = import_module(_COMMANDS[sys.argv[0]]).main()
     gc.freeze()  # Otherwise the interpreter searches all those objects for garbage as it exits, while the job waits.
