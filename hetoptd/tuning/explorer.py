@@ -106,8 +106,8 @@ class Explorer:
             processors=self.names,
             shares=tuple(shares.tolist()),
             settings=tuple(setting if share else "" for setting, share in zip(settings, shares.tolist(), strict=True)),
-            # NaN is unequal to itself, but a tuple's items are equal if they are one object. So equal plans stay equal.
             time_s=math.nan if math.isnan(time_s) else time_s,
+            # NaN is unequal to itself, but tuples take one object for equal. So the one NaN keeps equal times equal.
             times_s=tuple(math.nan if math.isnan(each) else each for each in times_s.tolist()),
             energies_j=tuple(None if math.isnan(each) else each for each in energies_j.tolist()),
             dynamic_energy_j=energy_j if has_energy else None,

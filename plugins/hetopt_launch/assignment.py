@@ -26,7 +26,7 @@ class Assignment:
     devices: tuple[tuple[str, int], ...] = ()
     """Each rank's node and slot, if the plan follows the inventory."""
     planned: bool = True
-    """False for the even split that stands in for a plan. Its times are NaN."""
+    """False for the even split that stands in for a plan. It predicts nothing, and its times are infinite."""
 
     @classmethod
     def even(cls, size: int, rank_count: int, processors: Processors = ()) -> "Assignment":
@@ -42,8 +42,8 @@ class Assignment:
             processors=processors,
             shares=shares,
             settings=("",) * len(shares),
-            time_s=math.nan,
-            times_s=(math.nan,) * len(shares),
+            time_s=math.inf,
+            times_s=(math.inf,) * len(shares),
             dynamic_energy_j=None,
             total_energy_j=None,
             energies_j=(None,) * len(shares),

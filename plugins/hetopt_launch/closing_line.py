@@ -26,7 +26,7 @@ def close_reported_run(client: "Client", part: Run, record: RunRecord, plan: Pla
         try:
             [whole] = client.runs(part.app, run_id=part.run_id, wait=True, timeout_s=_TOTALS_WAIT_S)
         except HetoptError:
-            say(f"the run's totals are not yet known; see hetopt runs {shlex.quote(part.app)}")
+            say(f"the run's totals are not yet known; see hetopt runs --app {shlex.quote(part.app)}")
             return
         if whole.status == "failed":
             return
