@@ -31,8 +31,10 @@ def new_in(
         raise contradiction(f"revision {known.revision}")
     for name in PROMISE:
         promised, again = getattr(known, name), getattr(part, name)
+        if promised is None or again is None:
+            continue
         # Hooks before 0.2 work the static power out from the plan's energies, so theirs is off in the last digits.
-        if promised is not None and again is not None and not math.isclose(promised, again, abs_tol=1e-9):
+        if not (math.isclose(promised, again, abs_tol=1e-9) if name == "static_power_w" else promised == again):
             raise contradiction(f"a {name} of {promised:g}")
     if not new and any(node.name not in nodes for node in part.nodes):
         raise contradiction("other nodes")

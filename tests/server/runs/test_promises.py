@@ -22,6 +22,10 @@ def test_a_promise_is_kept_with_the_run_whichever_part_brings_it(app):
     report(1, **promise)
     with pytest.raises(BadInput, match="already reported with a budget_time_s of 6"):
         report(2, budget_time_s=7.0)
+    with pytest.raises(BadInput, match="already reported with a budget_time_s of 6"):
+        report(2, budget_time_s=math.nextafter(6.0, 7.0))
+    with pytest.raises(BadInput, match="already reported with a static_power_w of 100"):
+        report(2, static_power_w=100.001)
     record = report(2, static_power_w=100.00000000000004)  # as an older hook in the same step has it
     assert (record.status, {name: getattr(record, name) for name in PROMISE}) == ("learned", promise)
 
