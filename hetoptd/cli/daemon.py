@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from hetopt import __version__
 from hetopt.errors import BadInput
 from hetopt.printable import printable
 from hetopt.rpc.address import TcpAddress, default_listener, default_state_dir, parse_address
@@ -34,9 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Keep applications' profiles and serve plans. SIGHUP reloads the configuration; SIGTERM stops.",
         example=EXAMPLE,
     )
-    parser.add_argument(
-        "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
-    )
+    parser.add_version_option()
     parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file; the options below win over it")
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--check-config", action="store_true", help="check the configuration and exit")

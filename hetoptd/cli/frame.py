@@ -9,6 +9,7 @@ from collections.abc import Callable
 from textwrap import indent
 from typing import Any, NoReturn, TypeVar
 
+from hetopt import __version__
 from hetopt.errors import BadInput, HetoptError
 from hetopt.printable import printable
 
@@ -25,6 +26,11 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
             **options,
+        )
+
+    def add_version_option(self) -> None:
+        self.add_argument(
+            "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
         )
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

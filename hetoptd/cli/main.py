@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from hetopt import __version__
 from hetoptd.cli.frame import Parser, guarded
 
 COMMANDS = {
@@ -39,9 +38,7 @@ def build_parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
         description="Split a data-parallel job over unlike processors, under a time or energy budget.",
         example="hetopt plan --profiles examples/synthetic.csv --size 57600 --max-slowdown 5%",
     )
-    parser.add_argument(
-        "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
-    )
+    parser.add_version_option()
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         if name not in wanted:

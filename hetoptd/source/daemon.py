@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from hetopt.learn import Learn
@@ -51,6 +52,7 @@ class DaemonSource(Source):
 
         return from_columns(stored.profiles)
 
+    @cached_property
     def stored_defaults(self) -> Defaults:
         with self.connect() as client:
             return defaults_of(client, self.app)

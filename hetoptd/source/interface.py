@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from hetopt.learn import Learn
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Source(ABC):
-    """It serves one command, and reads each file or list of nodes only once."""
+    """It serves one command, and reads each file, list of nodes and set of defaults only once."""
 
     def __init__(self, timeout_s: float | None) -> None:
         self.timeout_s = timeout_s
@@ -41,6 +42,7 @@ class Source(ABC):
     @abstractmethod
     def _read_nodes(self, hosts: str | None) -> tuple[Node, ...]: ...
 
+    @cached_property
     def stored_defaults(self) -> Defaults:
         return Defaults()
 
@@ -61,7 +63,7 @@ class Source(ABC):
     def completed(self, request: PlanningRequest) -> Defaults:
         """The goal and the options that the request is planned with: its own, the inventory's, and the defaults."""
         nodes = self.nodes(request.hosts)
-        stored = self.stored_defaults() if request.use_defaults else Defaults()
+        stored = self.stored_defaults if request.use_defaults else Defaults()
         if not nodes:
             stored = Defaults(stored.goal, stored.options.on_all_nodes())
         return Defaults(request.goal, request.options.with_static_power_of(nodes)).over(stored)

@@ -61,6 +61,11 @@ def plugin_options() -> dict[str, bool]:
     return {name: bool(equals) for name, equals in re.findall(r"^ {6}--([\w-]+)(=?)", added, re.MULTILINE)}
 
 
+def plugin_flags() -> list[str]:
+    """Those of the plugin's options that take no value."""
+    return [name for name, needs_value in plugin_options().items() if not needs_value]
+
+
 def read_hosts(given: Mapping[str, str]) -> list[Host]:
     """The nodes of the job's partitions, in the order in which `given`, the user's options, lists those."""
     listing = _output("sinfo", "--noheader", "--all", "--Node", "--format=%N|%P|%a|%l|%T|%C|%G|%m|%f")

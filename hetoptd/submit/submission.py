@@ -17,7 +17,7 @@ from hetoptd.source.request import PlanningRequest
 from hetoptd.submit import asking, job
 from hetoptd.submit.arguments import SbatchArguments, read_arguments
 from hetoptd.submit.choosing import Choice, best_among, candidates_of, choose
-from hetoptd.submit.cluster import plugin_options, read_hosts
+from hetoptd.submit.cluster import plugin_flags, plugin_options, read_hosts
 from hetoptd.submit.workload import Workload
 
 # Ours on the command line take the place of these in a script.
@@ -55,8 +55,7 @@ class Submission:
 
 def prepare_submission(request: SubmitRequest) -> Submission:
     """It only asks Slurm and the source. Running the command submits the job."""
-    flags = [name for name, needs_value in plugin_options().items() if not needs_value]
-    arguments = read_arguments(request.sbatch, flags)
+    arguments = read_arguments(request.sbatch, plugin_flags())
     _check_arguments(arguments, given := arguments.given())
     may_mix = arguments.spans_components and "array" not in given
     with _workload(request.source, request.planning) as workload:

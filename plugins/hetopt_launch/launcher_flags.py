@@ -14,7 +14,7 @@ _TORCHRUN_NODES = re.compile(r"(?<!\S)--nnodes[ =](\S+)")
 _HET_GROUPS = re.compile(r"(?<!\S)--(?:het|pack)-group[ =]([\d,-]+)(?!\S)")
 _SRUN_PLACEMENT = re.compile(r"-[mwNFrx].*|--(distribution|node(list|file|s)|ntasks-per-\w+|relative|exclude)(=.*)?|:")
 _MPI_PLACEMENT = re.compile(r"--?(H|hosts?|hostlist|f|hostfile|machine(file)?|default-hostfile|rf|rankfile)(=.*)?")
-# LauncherFlags that name a file of programs: Open MPI's, Hydra's and PALS's, jsrun's, and poe's.
+# Flags that name a file of programs: Open MPI's, Hydra's and PALS's, jsrun's, and poe's.
 _PROGRAM_FILE = re.compile(r"--?(app|configfile|appfile|cmdfile)")
 # srun's flags that never take the next word as their value.
 _SRUN_SWITCH = re.compile(

@@ -55,4 +55,5 @@ def with_budgets(plan: Plan, goal: Goal, plan_for: Callable[[Goal], Plan] | None
 
     if Budgets.in_plan(plan) != Budgets():
         return plan
-    return Budgets.of(goal, least if plan_for else None).put_in(plan)
+    budgets = Budgets.of(goal, least if plan_for else None)
+    return plan if budgets == Budgets() else budgets.put_in(plan)

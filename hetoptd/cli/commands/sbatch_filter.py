@@ -22,7 +22,7 @@ from hetopt_launch.hooks.options import HookOptions
 from hetoptd.submit import asking, job
 from hetoptd.submit.arguments import SbatchArguments, read_arguments
 from hetoptd.submit.choosing import candidates_of, choose, costs_text
-from hetoptd.submit.cluster import expected_start, plugin_options, read_hosts
+from hetoptd.submit.cluster import expected_start, plugin_flags, read_hosts
 from hetoptd.submit.workload import Workload
 
 _PLUGIN = "spank:"
@@ -44,7 +44,7 @@ def _run(words: list[str]) -> int:
     listed = json.loads(options, strict=False)
     given = {name.removeprefix(_PLUGIN): value for name, value in listed.items() if isinstance(value, str)}
     site = dict(setting.split("=", 1) for setting in settings if "=" in setting)
-    flags = [name for name, needs_value in plugin_options().items() if not needs_value]
+    flags = plugin_flags()
     # Slurm writes "set" for a flag.
     ours = {name[7:]: "yes" if name in flags else text for name, text in given.items() if name.startswith("hetopt-")}
     hook = HookOptions(ours, site, lambda name: f"--hetopt-{name}")

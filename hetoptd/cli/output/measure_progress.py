@@ -22,7 +22,7 @@ class ProgressDisplay:
     """The campaign's observer. It draws only when told something, so that drawing is in no measurement."""
 
     def __init__(self, worklist: Worklist, *, quiet: bool) -> None:
-        self._agenda = worklist
+        self._worklist = worklist
         self._quiet = quiet
         self._live = sys.stderr.isatty() and not quiet
         self._bar = Progress(
@@ -52,7 +52,7 @@ class ProgressDisplay:
             self._bar.stop()
 
     def begin(self) -> None:
-        worklist = self._agenda
+        worklist = self._worklist
         self._done = {size: worklist.fraction_done(size) for size in worklist.points}
         self._done_before = dict(self._done)
         self._say_if_resuming()
@@ -60,13 +60,13 @@ class ProgressDisplay:
     def doing(self, what: str) -> None:
         self.activity = what
         if self._live and (what != self._shown or time.monotonic() - self._drawn_s > REDRAW_S):
-            done = self._fraction_done() * len(self._agenda.points)
+            done = self._fraction_done() * len(self._worklist.points)
             self._bar.update(self._task, description=printable(what), completed=done, left=self._left(), refresh=True)
             self._shown, self._drawn_s = what, time.monotonic()
 
     def advanced(self, size: int, spent_s: float) -> None:
         self._spent_s[size] += spent_s
-        self._done[size] = self._agenda.fraction_done(size)
+        self._done[size] = self._worklist.fraction_done(size)
         if self._done[size] == 1 and not self._live:
             finished = sum(part == 1 for part in self._done.values())
             left = f"; {self._left()}" if finished < len(self._done) else ""
@@ -76,8 +76,8 @@ class ProgressDisplay:
         warn(message)
 
     def _say_if_resuming(self) -> None:
-        if samples := self._agenda.samples():
-            self._say(f"resuming with {samples} samples from {self._agenda.journal.path}")
+        if samples := self._worklist.samples():
+            self._say(f"resuming with {samples} samples from {self._worklist.journal.path}")
 
     def _fraction_done(self) -> float:
         return sum(self._done.values()) / len(self._done)
@@ -105,7 +105,7 @@ class BudgetDisplay(ProgressDisplay):
 
     def advanced(self, size: int, spent_s: float) -> None:
         lines = int(self._fraction_done() * LINES_PER_BUDGET)
-        if lines > self._lines and not self._live and (samples := self._agenda.samples()):
+        if lines > self._lines and not self._live and (samples := self._worklist.samples()):
             self._lines = lines
             self._say(f"{samples} samples, the last at size {size}; {self._left()}")
 
